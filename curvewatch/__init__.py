@@ -1,0 +1,1 @@
+"""Wind-turbine performance monitor."""

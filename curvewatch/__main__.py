@@ -1,0 +1,4 @@
+from curvewatch.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The method: one turbine at a time, with no I/O and no clock."""

@@ -1,0 +1,105 @@
+"""What goes into the detector and what comes out. Times are epoch seconds, and a missing number is NaN."""
+
+from collections import Counter
+from math import nan
+from typing import Literal
+
+from msgspec import Struct, field
+
+PERIOD = 600.0
+HOUR = 3600.0
+DAY = 86400.0
+
+Kind = Literal[
+    "yaw_misalignment",
+    "underperformance",
+    "overperformance",
+    "drift",
+    "derate",
+    "icing",
+    "sensor_fault",
+    "stopped",
+    "no_data",
+]
+Severity = Literal["info", "warning", "critical"]
+
+
+class Record(Struct, gc=False):
+    """One SCADA record, in m/s, kW, °C, hPa, %, kg/m³, degrees and rpm."""
+
+    timestamp: float
+    turbine: str
+    wind_speed: float = nan
+    power: float = nan
+    temperature: float = nan
+    pressure: float = nan
+    humidity: float = nan
+    air_density: float = nan
+    pitch: float = nan
+    rotor_speed: float = nan
+    yaw_error: float = nan
+    nacelle_direction: float = nan
+    wind_direction: float = nan
+    power_limit: float = nan
+
+
+SIGNALS: tuple[str, ...] = Record.__struct_fields__[2:]
+
+
+class Score(Struct, gc=False):
+    """The verdict on one ten-minute record. `status` is `scored`, `learning`, or why it was set aside."""
+
+    timestamp: float
+    turbine: str
+    wind_speed: float
+    power: float
+    air_density: float
+    corrected_wind_speed: float
+    expected_power: float
+    sigma: float
+    z: float
+    status: str
+    yaw_error: float = nan
+
+
+class AlarmEvent(Struct, frozen=True):
+    """One step in an alarm's life. `loss` is a share of expected power, NaN where it has no meaning."""
+
+    id: str
+    turbine: str
+    time: float
+    state: Literal["raised", "updated", "cleared"]
+    kind: Kind
+    severity: Severity
+    since: float
+    message: str
+    loss: float
+    lost_energy_kwh: float
+    evidence: dict[str, float | str]
+
+
+class Output(Struct):
+    """Collects what turbines produce. The caller owns it, and empties or replaces it when it likes."""
+
+    scores: list[Score] = field(default_factory=list)
+    alarms: list[AlarmEvent] = field(default_factory=list)
+    # Records that got no score of their own, by reason: `repeated`, `averaged`.
+    unscored: Counter[str] = field(default_factory=Counter)
+    # (turbine, sentence): assumptions that the user should hear of, such as an estimated rated power.
+    notes: list[tuple[str, str]] = field(default_factory=list)
+    refits: int = 0
+    failed_refits: int = 0
+
+
+class TurbineView(Struct, frozen=True):
+    """A turbine as it stands now, safe to hand to another thread."""
+
+    name: str
+    farm: str
+    rated_power: float
+    last_score: Score | None
+    performance_ratio: float  # actual over expected power, over about the last day of running
+    lost_energy_kwh: float  # in all its alarms so far; never falls
+    open_alarms: tuple[AlarmEvent, ...]  # the latest event of each
+    curve_time: float  # event time of the last good fit
+    window_size: int

@@ -1,0 +1,1 @@
+"""The outside world: files, Kafka, the wire format, metrics and Alertmanager."""

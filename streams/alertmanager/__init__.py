@@ -1,0 +1,1 @@
+"""The alarm feed to Alertmanager."""

@@ -1,0 +1,5 @@
+"""Errors of the outside world."""
+
+
+class ServiceError(Exception):
+    """A server refused us or cannot be reached. The message is one clear line, with no secret in it."""

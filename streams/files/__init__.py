@@ -1,0 +1,1 @@
+"""SCADA exports in, scores and alarms out."""

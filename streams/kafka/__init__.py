@@ -1,0 +1,1 @@
+"""The Kafka service and its producers."""
