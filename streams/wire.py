@@ -1,0 +1,67 @@
+"""The JSON that curvewatch writes: one object per message or line. Times are UTC, and a missing number is null."""
+
+import time
+from functools import lru_cache
+
+import msgspec
+
+from detector.records import SIGNALS, AlarmEvent, Record, Score
+
+ALARM_SCHEMA = 1
+_encode = msgspec.json.Encoder().encode  # writes NaN and the infinities as null
+
+
+@lru_cache(maxsize=1024)  # a fleet reports on the same marks
+def iso_time(seconds: float) -> str:
+    """Write epoch seconds as ISO 8601, with milliseconds only where there are some.
+
+    >>> iso_time(1401708000), iso_time(0.25)
+    ('2014-06-02T11:20:00Z', '1970-01-01T00:00:00.250Z')
+    """
+    whole, millis = divmod(round(seconds * 1000), 1000)
+    text = "{:04}-{:02}-{:02}T{:02}:{:02}:{:02}".format(*time.gmtime(whole))
+    return f"{text}.{millis:03}Z" if millis else f"{text}Z"
+
+
+def encode_record(record: Record) -> bytes:
+    """Nothing is rounded, so that the service sees the very numbers that `replay` does. NaN signals are left out."""
+    signals = {name: value for name in SIGNALS if (value := getattr(record, name)) == value}
+    return _encode({"timestamp": iso_time(record.timestamp), "turbine": record.turbine, **signals})
+
+
+def encode_score(score: Score) -> bytes:
+    return _encode(
+        {
+            "timestamp": iso_time(score.timestamp),
+            "turbine": score.turbine,
+            "wind_speed": round(score.wind_speed, 3),
+            "power": round(score.power, 3),
+            "air_density": round(score.air_density, 4),
+            "corrected_wind_speed": round(score.corrected_wind_speed, 3),
+            "expected_power": round(score.expected_power, 3),
+            "sigma": round(score.sigma, 3),
+            "z": round(score.z, 3),
+            "status": score.status,
+            "yaw_error": round(score.yaw_error, 2),
+        }
+    )
+
+
+def encode_alarm(event: AlarmEvent) -> bytes:
+    evidence = {name: value if isinstance(value, str) else round(value, 3) for name, value in event.evidence.items()}
+    return _encode(
+        {
+            "schema": ALARM_SCHEMA,
+            "id": event.id,
+            "turbine": event.turbine,
+            "time": iso_time(event.time),
+            "state": event.state,
+            "kind": event.kind,
+            "severity": event.severity,
+            "since": iso_time(event.since),
+            "message": event.message,
+            "loss": round(event.loss, 3),
+            "lost_energy_kwh": round(event.lost_energy_kwh, 1),
+            "evidence": evidence,
+        }
+    )
