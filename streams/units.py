@@ -1,0 +1,86 @@
+"""Units of measure: how people spell them, and how they convert to the units of a `Record`."""
+
+import re
+import unicodedata
+from math import pi
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    """A value in this unit, times `scale`, plus `offset`, is in the unit of a `Record`."""
+
+    name: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def convert(self, value: float) -> float:
+        return value * self.scale + self.offset
+
+
+# For each quantity: its units, the record's own first, each with its other spellings.
+_SPEED = {
+    Unit("m/s"): "ms mps ms-1 m/sec meters/second metres/second meterspersecond metrespersecond",
+    Unit("km/h", 1 / 3.6): "kmh kph kmph km/hr kmh-1",
+    Unit("mph", 0.44704): "mi/h miles/hour milesperhour",
+    Unit("knots", 1852 / 3600): "kn kt kts knot knoten noeuds nudos",
+    Unit("ft/s", 0.3048): "fps",
+}
+_POWER = {Unit("kW"): "kilowatt kilowatts", Unit("W", 1e-3): "watt watts", Unit("MW", 1e3): "megawatt megawatts"}
+_TEMPERATURE = {
+    Unit("°C"): "c degc celsius degreesc degreescelsius gradc oc",
+    Unit("K", 1.0, -273.15): "kelvin degk °k",
+    Unit("°F", 5 / 9, -160 / 9): "f degf fahrenheit degreesf degreesfahrenheit",
+}
+_PRESSURE = {
+    Unit("hPa"): "mbar mb millibar millibars hectopascal",
+    Unit("Pa", 0.01): "pascal n/m2",
+    Unit("kPa", 10.0): "",
+    Unit("bar", 1000.0): "",
+    Unit("atm", 1013.25): "",
+    Unit("inHg", 33.86389): "",
+    Unit("mmHg", 1.333224): "torr",
+    Unit("psi", 68.94757): "psia",
+}
+_SHARE = {Unit("%"): "percent pct %rh rh% %rf", Unit("fraction", 100.0): "0-1"}
+_DENSITY = {Unit("kg/m³"): "kgm3 kgm-3 kg/m^3", Unit("g/m³", 1e-3): "", Unit("lb/ft³", 16.01846): ""}
+_ANGLE = {Unit("°"): "deg degree degrees grad degres grados", Unit("rad", 180 / pi): "radian radians"}
+_ROTATION = {
+    Unit("rpm"): "1/min u/min min-1 r/min rev/min tr/min upm",
+    Unit("rad/s", 30 / pi): "",
+    Unit("Hz", 60.0): "1/s rps",
+}
+_QUANTITY = {
+    "wind_speed": _SPEED,
+    "power": _POWER,
+    "temperature": _TEMPERATURE,
+    "pressure": _PRESSURE,
+    "humidity": _SHARE,
+    "air_density": _DENSITY,
+    "pitch": _ANGLE,
+    "rotor_speed": _ROTATION,
+    "yaw_error": _ANGLE,
+    "nacelle_direction": _ANGLE,
+    "wind_direction": _ANGLE,
+    "power_limit": _POWER,
+}
+
+
+def _fold(spelling: str) -> str:
+    plain = unicodedata.normalize("NFKD", spelling.replace("º", "°").replace("˚", "°").replace("œ", "oe")).lower()
+    return re.sub(r"[\s._*·\u0300-\u036f]", "", plain).replace("−", "-")
+
+
+_SPELLINGS = {
+    signal: {_fold(spelling): unit for unit, others in units.items() for spelling in (unit.name, *others.split())}
+    for signal, units in _QUANTITY.items()
+}
+
+
+def units_of(signal: str) -> list[Unit]:
+    """The units that a signal may come in, the record's own first."""
+    return list(_QUANTITY[signal])
+
+
+def find_unit(signal: str, spelling: str) -> Unit | None:
+    """The unit of `signal` that is spelled so, whatever the case and spacing; None if it has no such unit."""
+    return _SPELLINGS[signal].get(_fold(spelling))
