@@ -1,0 +1,51 @@
+"""Turbines under one sky, as a stream of records."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from math import isnan, nan
+
+import numpy as np
+
+from curvewatch.simulator.faults import Fault, Schedule
+from curvewatch.simulator.machine import operate
+from curvewatch.simulator.weather import Noise, Series, Weather, make_weather
+from detector.records import DAY, PERIOD, SIGNALS, Record
+
+_CHUNK = 144  # periods turned into Python objects at a time
+
+
+def simulate(
+    turbines: int | Sequence[str], start: float, days: float, faults: Iterable[Fault] = (), seed: int = 0
+) -> Iterator[Record]:
+    """Ten-minute records in time order, from `start` in epoch seconds. A number of turbines names them T01, T02...
+
+    A turbine's records depend only on its name, its faults, `start` and `seed`.
+    """
+    names = [f"T{number + 1:02}" for number in range(turbines)] if isinstance(turbines, int) else list(turbines)
+    faults = list(faults)
+    if strangers := {fault.turbine for fault in faults}.difference(names):
+        raise ValueError(f"Faults name turbines that are not in the farm: {', '.join(sorted(strangers))}.")
+    weather = make_weather(periods(start, days), seed)
+    tables = [_table(name, weather, faults, seed) for name in names]
+    return _records(names, weather.times, tables)
+
+
+def periods(start: float, days: float) -> Series:
+    return start + PERIOD * np.arange(round(days * DAY / PERIOD), dtype=np.float64)
+
+
+def _table(name: str, weather: Weather, faults: list[Fault], seed: int) -> Series:
+    """A row for each period and a column for each signal, rounded as SCADA does. A gap is a row of NaN."""
+    length = len(weather.times)
+    schedule = Schedule([fault for fault in faults if fault.turbine == name], weather.times)
+    signals = operate(weather, schedule, Noise(length, seed, 1, zlib.crc32(name.encode())))
+    table = np.column_stack([signals.get(signal, np.full(length, nan)) for signal in SIGNALS]).round(2)
+    table[schedule.active("gap")] = nan
+    return table
+
+
+def _records(names: list[str], times: Series, tables: list[Series]) -> Iterator[Record]:
+    for first in range(0, len(times), _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        for time, *rows in zip(times[chunk].tolist(), *(table[chunk].tolist() for table in tables), strict=True):
+            yield from (Record(time, name, *row) for name, row in zip(names, rows, strict=True) if not isnan(row[0]))

@@ -1,0 +1,103 @@
+"""The faults that can be laid on a turbine, and when they act."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from curvewatch.simulator.weather import Series
+
+FaultKind = Literal[
+    "yaw_offset",
+    "stuck_nacelle",
+    "loss",
+    "creeping_loss",
+    "anemometer_low",
+    "derate",
+    "curtailment",
+    "icing",
+    "frozen_anemometer",
+    "bad_thermometer",
+    "stop",
+    "gap",
+]
+
+# Each sentence also says what `size` means for that kind.
+_DESCRIPTIONS: dict[FaultKind, str] = {
+    "yaw_offset": "the nacelle points {:.0f}° off the wind",
+    "stuck_nacelle": "the nacelle is stuck while the wind veers by {:.0f}°",
+    "loss": "the rotor loses {:.0%} of its power",
+    "creeping_loss": "a loss of power creeps up to {:.0%}",
+    "anemometer_low": "the anemometer reads {:.0%} low",
+    "derate": "the turbine caps itself at {:.0%} of rated power",
+    "curtailment": "the grid operator orders a cap at {:.0%} of rated power",
+    "icing": "ice on the blades costs up to {:.0%} of the power",
+    "frozen_anemometer": "the anemometer repeats one value",
+    "bad_thermometer": "the thermometer is off by {:+.0f} °C",
+    "stop": "the turbine stands still",
+    "gap": "no records arrive",
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A fault from `start` until just before `end`, in epoch seconds. `end` may be infinite, unless it creeps.
+
+    `size` is in degrees for the yaw faults, in °C for the thermometer, and otherwise a share: of the power or wind
+    speed that is lost, or of the rated power that a derate or a curtailment leaves.
+    """
+
+    turbine: str
+    kind: FaultKind
+    start: float
+    end: float
+    size: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.kind not in _DESCRIPTIONS:
+            raise ValueError(f"No fault is called {self.kind!r}. Choose from {', '.join(_DESCRIPTIONS)}.")
+
+    @property
+    def description(self) -> str:
+        return _DESCRIPTIONS[self.kind].format(self.size)
+
+
+class Schedule:
+    """One turbine's faults, as series over `times`."""
+
+    def __init__(self, faults: Sequence[Fault], times: Series) -> None:
+        self._faults = faults
+        self._times = times
+
+    def active(self, kind: FaultKind) -> NDArray[np.bool_]:
+        active = np.zeros(len(self._times), dtype=bool)
+        for _, span in self._spans(kind):
+            active[span] = True
+        return active
+
+    def size(self, kind: FaultKind, otherwise: float = 0.0) -> Series:
+        sizes = np.full(len(self._times), otherwise)
+        for fault, span in self._spans(kind):
+            sizes[span] = fault.size
+        return sizes
+
+    def growing(self, kind: FaultKind, seconds: float | None = None) -> Series:
+        """The size, reached from nothing in `seconds`, or else over the fault's whole span."""
+        sizes = np.zeros(len(self._times))
+        for fault, span in self._spans(kind):
+            grown = (self._times[span] - fault.start) / (seconds or fault.end - fault.start)
+            sizes[span] = fault.size * np.minimum(grown, 1)
+        return sizes
+
+    def held(self, kind: FaultKind, values: Series) -> Series:
+        """`values`, standing still while the fault lasts."""
+        values = values.copy()
+        for _, span in self._spans(kind):
+            values[span] = values[span][:1]
+        return values
+
+    def _spans(self, kind: FaultKind) -> list[tuple[Fault, slice]]:
+        faults = (fault for fault in self._faults if fault.kind == kind)
+        return [(fault, slice(*np.searchsorted(self._times, [fault.start, fault.end]))) for fault in faults]

@@ -1,0 +1,44 @@
+"""Ready-made farms."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from math import inf
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from curvewatch.simulator.farm import periods, simulate
+from curvewatch.simulator.faults import Fault, FaultKind
+from curvewatch.simulator.weather import Weather, make_weather
+from detector.records import DAY, HOUR, PERIOD, Record
+
+TURBINES = 6
+DEMO_START = datetime(2024, 11, 1, tzinfo=UTC).timestamp()
+DEMO_DAYS = 100
+DEMO_SEED = 0
+
+
+def demo_farm() -> tuple[Iterator[Record], list[Fault]]:
+    """A winter on six turbines, and the faults in it. T01 is healthy, and the last fault never ends."""
+    weather = make_weather(periods(DEMO_START, DEMO_DAYS), DEMO_SEED)
+
+    def when_windy(turbine: str, kind: FaultKind, size: float, day: int, hours: float) -> Fault:
+        start = _steadiest(weather, DEMO_START + day * DAY, hours)
+        return Fault(turbine, kind, start, start + hours * HOUR, size)
+
+    faults = [
+        when_windy("T02", "stuck_nacelle", 35, day=36, hours=18),
+        when_windy("T03", "loss", 0.2, day=46, hours=60),
+        when_windy("T04", "derate", 0.3, day=58, hours=24),
+        when_windy("T05", "icing", 0.5, day=70, hours=14),
+        when_windy("T04", "stop", 0, day=82, hours=8),
+        Fault("T06", "yaw_offset", DEMO_START + (DEMO_DAYS - 3) * DAY, inf, 25),
+    ]
+    return simulate(TURBINES, DEMO_START, DEMO_DAYS, faults, DEMO_SEED), faults
+
+
+def _steadiest(weather: Weather, earliest: float, hours: float) -> float:
+    """The start of the span, in the next ten days, whose wind stays nearest to a working 9 m/s."""
+    soon = (weather.times >= earliest) & (weather.times < earliest + 10 * DAY)
+    spans = sliding_window_view((weather.wind_speed[soon] - 9) ** 2, round(hours * HOUR / PERIOD))
+    return float(weather.times[soon][np.argmin(spans.mean(axis=1))])
