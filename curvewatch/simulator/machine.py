@@ -18,8 +18,10 @@ def operate(weather: Weather, faults: Schedule, noise: Noise) -> dict[str, Serie
     """One turbine's signals, by their names in a record."""
     wind = weather.wind_speed * (1 + 0.03 * noise.red(12) + 0.04 * noise.red(0.3))
     direction = weather.wind_direction + 2 * noise.red(1)
-    nacelle = faults.held("stuck_nacelle", _follow(direction) - faults.size("yaw_offset"))
-    misalignment = _wrap(direction + faults.growing("stuck_nacelle", HOUR) - nacelle)
+    heading = _follow(direction) - faults.size("yaw_offset")
+    nacelle = faults.held("stuck_nacelle", heading)
+    # The fault brings its own veer, so that its size does not depend on the day's weather.
+    misalignment = direction - heading + faults.growing("stuck_nacelle", HOUR)
 
     # The rotor feels a slightly different wind from the anemometer, which is why scatter peaks on the steep part.
     felt = np.maximum(wind * (1 + 0.012 * noise.red(1.5) + 0.003 * noise.red(48)) + 0.1 * noise.red(0.15), 0)
@@ -59,7 +61,7 @@ def _rotor_power(wind: Series, air_density: Series) -> Series:
 
 
 def _efficiency(misalignment: Series, faults: Schedule) -> Series:
-    facing = np.maximum(np.cos(np.radians(misalignment)), 0) ** 2
+    facing: Series = np.maximum(np.cos(np.radians(misalignment)), 0) ** 2
     worn = (1 - faults.size("loss")) * (1 - faults.growing("creeping_loss"))
     return facing * worn * (1 - faults.growing("icing", 2 * HOUR))
 
