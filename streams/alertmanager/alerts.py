@@ -1,0 +1,58 @@
+"""An alarm in the form of Alertmanager's v2 API."""
+
+from datetime import UTC, datetime
+from math import isfinite
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+from detector.records import AlarmEvent
+from streams.alertmanager.settings import OWN_LABELS, AlertmanagerSettings
+
+LIFETIME = 600.0  # seconds that an alert lasts unless it is resent: time enough for a restart or a rebalance
+
+
+class Alert(NamedTuple):
+    alarm: AlarmEvent
+    farm: str
+    firing: bool = True
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        """The values of OWN_LABELS. To Alertmanager, other values are another alert."""
+        name = self.alarm.kind.title().replace("_", "")
+        return f"Turbine{name}", self.farm, self.alarm.turbine, self.alarm.kind, self.alarm.severity
+
+
+def payload(alert: Alert, settings: AlertmanagerSettings, now: float) -> dict[str, object]:
+    body: dict[str, object] = {
+        "labels": settings.labels | dict(zip(OWN_LABELS, alert.identity, strict=True)),
+        "annotations": _annotations(alert.alarm),
+        # Not the onset: an alert that started in the past skips `group_wait`, and so would be notified alone.
+        # Alertmanager keeps the earliest start of an alert that is resent.
+        "startsAt": _rfc3339(now, "milliseconds"),
+        "endsAt": _rfc3339(now + LIFETIME if alert.firing else now, "milliseconds"),
+    }
+    if settings.grafana_url:
+        query = urlencode({"var-turbine": alert.alarm.turbine})
+        body["generatorURL"] = f"{settings.grafana_url.rstrip('/')}/d/curvewatch-turbine?{query}"
+    return body
+
+
+def _annotations(alarm: AlarmEvent) -> dict[str, str]:
+    figures = {"loss": alarm.loss, "lost_energy_kwh": alarm.lost_energy_kwh}
+    figures_and_evidence = figures | {f"evidence_{name}": value for name, value in alarm.evidence.items()}
+    return {
+        "summary": f"{alarm.turbine}: {alarm.kind.replace('_', ' ')}",
+        "description": alarm.message,
+        "alarm_id": alarm.id,
+        "since": _rfc3339(alarm.since, "seconds"),
+        **{
+            name: value if isinstance(value, str) else f"{round(value, 3):.12g}"
+            for name, value in figures_and_evidence.items()
+            if isinstance(value, str) or isfinite(value)
+        },
+    }
+
+
+def _rfc3339(seconds: float, precision: str) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec=precision).replace("+00:00", "Z")
