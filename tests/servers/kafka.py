@@ -1,0 +1,88 @@
+"""A real Apache Kafka for tests and benchmarks, run by deploy/local/kafka.sh."""
+
+import os
+import shutil
+import subprocess
+import time
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import KafkaError
+
+from tests.support import ROOT, free_port, need, wait_for
+
+# Tests cannot wait for the usual timeouts.
+QUICK = ("group.min.session.timeout.ms=1000", "auto.create.topics.enable=false")
+
+
+class Broker:
+    """`with Broker(folder) as broker:` gives a broker that answers at `broker.address`."""
+
+    def __init__(self, folder, *properties, listeners=""):
+        need(shutil.which("java") and shutil.which("mvn"), "Kafka needs Java 17 and Maven")
+        port = free_port()
+        self.address = f"127.0.0.1:{port}"
+        self._command = ["bash", ROOT / "deploy/local/kafka.sh", str(port), folder, *QUICK, *properties]
+        self._environment = {**os.environ, "KAFKA_EXTRA_LISTENERS": listeners}
+        self._log = folder / "kafka.log"
+        folder.mkdir(parents=True, exist_ok=True)
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        with self._log.open("w") as log:
+            self._process = subprocess.Popen(self._command, stdout=log, stderr=log, env=self._environment)
+        try:
+            wait_for(self._started, "Kafka to start", seconds=600)  # the first start downloads it
+        except BaseException:
+            self.kill()
+            raise
+
+    def _started(self):
+        assert self._process.poll() is None, f"Kafka stopped:\n{self._log.read_text()[-3000:]}"
+        return "Kafka Server started" in self._log.read_text()
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+    def admin(self):
+        return KafkaAdminClient(bootstrap_servers=self.address)
+
+    def create(self, topic, partitions=1, **configs):
+        with self.admin() as admin:
+            admin.create_topics({topic: {"num_partitions": partitions, "configs": configs}}, wait_for_metadata=True)
+
+    def producer(self, **options):
+        return KafkaProducer(bootstrap_servers=self.address, **options)
+
+    def consumer(self, *topics, **options):
+        """A `read_committed` reader at the start of `topics`, which must exist."""
+        options = {"isolation_level": "read_committed", "auto_offset_reset": "earliest", **options}
+        consumer = KafkaConsumer(bootstrap_servers=self.address, enable_auto_commit=False, **options)
+        consumer.assign([TopicPartition(topic, n) for topic in topics for n in consumer.partitions_for_topic(topic)])
+        return consumer
+
+    def read(self, topic):
+        """Every message committed to `topic` so far. It waits for transactions that are open now to end."""
+        with self.consumer(topic, isolation_level="read_uncommitted") as consumer:
+            ends = consumer.end_offsets(list(consumer.assignment()))
+        messages, deadline = [], time.monotonic() + 600
+        with self.consumer(topic, fetch_max_wait_ms=50, max_poll_records=10_000) as consumer:
+            while any(consumer.position(partition) < end for partition, end in ends.items()):
+                assert time.monotonic() < deadline, f"gave up reading {topic}"
+                messages += [message for batch in consumer.poll(100).values() for message in batch]
+        return messages
+
+    def committed(self, group):
+        """How many input messages `group` has committed."""
+        with self.admin() as admin:
+            try:
+                offsets = admin.list_group_offsets(group)[group]
+            except KafkaError:  # the coordinator is still starting
+                return 0
+        return sum(offset.offset for offset in offsets.values())
