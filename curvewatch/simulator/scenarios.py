@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import count, cycle
 from math import inf
 
 import numpy as np
@@ -16,6 +17,15 @@ TURBINES = 6
 DEMO_START = datetime(2024, 11, 1, tzinfo=UTC).timestamp()
 DEMO_DAYS = 100
 DEMO_SEED = 0
+HISTORY_DAYS = 30
+LIVE_DAYS = 365
+_DAILY_FAULTS: tuple[tuple[str, FaultKind, float], ...] = (
+    ("T04", "derate", 0.3),
+    ("T05", "stuck_nacelle", 35),
+    ("T06", "stop", 0),
+    ("T03", "loss", 0.3),
+    ("T02", "frozen_anemometer", 0),
+)
 
 
 def demo_farm() -> tuple[Iterator[Record], list[Fault]]:
@@ -35,6 +45,27 @@ def demo_farm() -> tuple[Iterator[Record], list[Fault]]:
         Fault("T06", "yaw_offset", DEMO_START + (DEMO_DAYS - 3) * DAY, inf, 25),
     ]
     return simulate(TURBINES, DEMO_START, DEMO_DAYS, faults, DEMO_SEED), faults
+
+
+def live_farm(now: float) -> tuple[Iterator[Record], list[Fault]]:
+    """A month up to `now` and a year after it. Two faults are under way at `now`, and another comes every day."""
+    now -= now % PERIOD
+    start = now - HISTORY_DAYS * DAY
+    faults = [
+        Fault("T02", "yaw_offset", now - 6 * HOUR, now + 2 * HOUR, 28),
+        Fault("T03", "loss", now - 12 * HOUR, now + 12 * HOUR, 0.3),
+    ]
+    for day, (turbine, kind, size) in zip(range(LIVE_DAYS), cycle(_DAILY_FAULTS)):
+        begins = now + day * DAY + HOUR
+        faults.append(Fault(turbine, kind, begins, begins + 8 * HOUR, size))
+    seed = next(seed for seed in count() if _ends_windy(make_weather(periods(start, HISTORY_DAYS + 0.1), seed)))
+    return simulate(TURBINES, start, HISTORY_DAYS + LIVE_DAYS, faults, seed), faults
+
+
+def _ends_windy(weather: Weather) -> bool:
+    """No fault shows in a calm, and a loss hides at rated power."""
+    last = weather.wind_speed[weather.times > weather.times[-1] - 15 * HOUR]
+    return bool(last.min() > 6 and last.max() < 12)
 
 
 def _steadiest(weather: Weather, earliest: float, hours: float) -> float:
