@@ -1,0 +1,109 @@
+# promtool test rules deploy/prometheus/rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: one process stops, then the other
+    interval: 1m
+    input_series:
+      - {series: 'up{job="curvewatch", instance="a"}', values: 1x4 0x30}
+      - {series: 'up{job="curvewatch", instance="b"}', values: 1x19 0x15}
+    alert_rule_test:
+      - {eval_time: 8m, alertname: CurvewatchProcessDown}
+      - {eval_time: 15m, alertname: CurvewatchDown}
+      - eval_time: 15m
+        alertname: CurvewatchProcessDown
+        exp_alerts:
+          - exp_labels: {job: curvewatch, instance: a, severity: warning}
+            exp_annotations: {summary: a does not answer. Check that the others keep up.}
+      - {eval_time: 30m, alertname: CurvewatchProcessDown}
+      - eval_time: 23m
+        alertname: CurvewatchDown
+        exp_alerts: &down
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "No curvewatch process answers, so no turbine is watched."}
+
+  - name: there is no target at all
+    interval: 1m
+    alert_rule_test:
+      - {eval_time: 3m, alertname: CurvewatchDown, exp_alerts: *down}
+
+  - name: one turbine is silent, then all are
+    interval: 1m
+    input_series:
+      - {series: 'curvewatch_last_record_age_seconds{turbine="T1"}', values: 9000+60x80}
+      - {series: 'curvewatch_last_record_age_seconds{turbine="T2"}', values: 0+60x80}
+    alert_rule_test:
+      - {eval_time: 50m, alertname: CurvewatchNoRecords}
+      - eval_time: 70m
+        alertname: CurvewatchNoRecords
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: No turbine has a record from the last hour. Check Kafka and the SCADA link.}
+
+  - name: a burst is no lag, a lasting backlog is
+    interval: 1m
+    input_series:
+      - {series: 'curvewatch_consumer_lag_messages{instance="a", partition="0"}', values: 9000x9 0x9 1000x20}
+      - {series: 'curvewatch_consumer_lag_messages{instance="a", partition="1"}', values: 9000x9 0x9 1000x20}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: CurvewatchLagging}
+      - eval_time: 36m
+        alertname: CurvewatchLagging
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning}
+            exp_annotations: {summary: a is 2k messages behind. Add processes.}
+
+  - name: an old curve counts unless its turbine is in alarm
+    interval: 5m
+    input_series:
+      - {series: 'curvewatch_curve_age_seconds{farm="north", turbine="T1"}', values: 2000000x300}
+      - {series: 'curvewatch_curve_age_seconds{farm="north", turbine="T2"}', values: 2000000x300}
+      - {series: 'curvewatch_curve_age_seconds{farm="north", turbine="T3"}', values: 80000x300}
+      - {series: 'curvewatch_open_alarms{farm="north", turbine="T2", kind="drift"}', values: 1x300}
+    alert_rule_test:
+      - {eval_time: 23h, alertname: CurvewatchStaleCurves}
+      - eval_time: 25h
+        alertname: CurvewatchStaleCurves
+        exp_alerts:
+          - exp_labels: {farm: north, severity: warning}
+            exp_annotations:
+              summary: "Curves not refitted for two weeks: 1. Look for failed refits and records set aside."
+
+  - name: the very first dead letter is seen, and a later one, but a missed scrape is none
+    interval: 1m
+    input_series:
+      - {series: 'curvewatch_dead_letters_total{reason="not_json"}', values: _x10 1x39 stale 1x48 2x20}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CurvewatchDeadLetters}
+      - eval_time: 11m
+        alertname: CurvewatchDeadLetters
+        exp_alerts: &rejected
+          - exp_labels: {reason: not_json, severity: warning}
+            exp_annotations: {summary: Messages were rejected as not_json. Read the dead-letter topic.}
+      - {eval_time: 80m, alertname: CurvewatchDeadLetters}
+      - {eval_time: 105m, alertname: CurvewatchDeadLetters, exp_alerts: *rejected}
+
+  - name: unreadable state
+    interval: 1m
+    input_series:
+      - {series: curvewatch_turbines_unreadable, values: 0x9 2x10}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: CurvewatchUnreadableState}
+      - eval_time: 16m
+        alertname: CurvewatchUnreadableState
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "Turbines not watched because their state is unreadable: 2. The log names them."}
+
+  - name: one failed delivery is forgiven, a run of them is not
+    interval: 1m
+    input_series:
+      - {series: 'curvewatch_failed_deliveries_total{alertmanager="http://a"}', values: 0 1x18 1+6x20}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: CurvewatchDeliveriesFailing}
+      - eval_time: 30m
+        alertname: CurvewatchDeliveriesFailing
+        exp_alerts:
+          - exp_labels: {alertmanager: "http://a", severity: critical}
+            exp_annotations: {summary: "Alarms do not reach http://a. curvewatch's log says why."}

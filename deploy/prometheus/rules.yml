@@ -1,0 +1,64 @@
+# The health of the monitor itself. Turbine alarms need no rules: curvewatch sends them to Alertmanager.
+groups:
+  - name: curvewatch
+    rules:
+      - alert: CurvewatchDown
+        expr: absent(up{job="curvewatch"} == 1)
+        for: 2m # well before the turbines' alerts expire
+        labels: {severity: critical}
+        annotations:
+          summary: No curvewatch process answers, so no turbine is watched.
+
+      - alert: CurvewatchProcessDown
+        expr: up{job="curvewatch"} == 0 and on (job) up{job="curvewatch"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer. Check that the others keep up."
+
+      - alert: CurvewatchNoRecords
+        expr: min(curvewatch_last_record_age_seconds) > 3600
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No turbine has a record from the last hour. Check Kafka and the SCADA link.
+
+      - alert: CurvewatchLagging
+        expr: sum by (instance) (curvewatch_consumer_lag_messages) > 1000
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is {{ $value | humanize }} messages behind. Add processes."
+
+      - alert: CurvewatchStaleCurves
+        # Nothing is learned during an alarm, and that turbine has somebody's attention already.
+        expr: count by (farm) (curvewatch_curve_age_seconds > 14 * 86400 unless on (turbine) curvewatch_open_alarms)
+        for: 1d
+        labels: {severity: warning}
+        annotations:
+          summary: "Curves not refitted for two weeks: {{ $value }}. Look for failed refits and records set aside."
+
+      - alert: CurvewatchDeadLetters
+        # increase() cannot see the first dead letter of a reason, because the series begins with it.
+        expr: >-
+          sum by (reason) (
+            increase(curvewatch_dead_letters_total[30m]) > 0
+            or curvewatch_dead_letters_total unless last_over_time(curvewatch_dead_letters_total[1h] offset 30m)
+          )
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages were rejected as {{ $labels.reason }}. Read the dead-letter topic."
+
+      - alert: CurvewatchUnreadableState
+        expr: sum(curvewatch_turbines_unreadable) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Turbines not watched because their state is unreadable: {{ $value }}. The log names them."
+
+      - alert: CurvewatchDeliveriesFailing
+        expr: sum by (alertmanager) (increase(curvewatch_failed_deliveries_total[5m])) > 0
+        for: 6m
+        labels: {severity: critical}
+        annotations:
+          summary: "Alarms do not reach {{ $labels.alertmanager }}. curvewatch's log says why."
