@@ -1,0 +1,29 @@
+"""Alarms and turbines as the service would put them on its board."""
+
+from msgspec.structs import replace
+
+from detector.records import AlarmEvent, Score, TurbineView
+
+NOW = 1_700_000_000.0
+
+
+def alarm(turbine="T1", **changes):
+    event = AlarmEvent(
+        id=f"{turbine}-1",
+        turbine=turbine,
+        time=NOW,
+        state="raised",
+        kind="yaw_misalignment",
+        severity="warning",
+        since=NOW - 3600,
+        message="Nacelle 24° off the wind.",
+        loss=0.17,
+        lost_energy_kwh=190.0,
+        evidence={"yaw_error": 24.1},
+    )
+    return replace(event, **changes)
+
+
+def view(name="T1", *alarms, at=NOW, **changes):
+    score = Score(at, name, 8.0, 700.0, 1.2, 7.9, 800.0, 40.0, -2.5, "scored", 24.0)
+    return replace(TurbineView(name, "north", 2050.0, score, 0.9, 190.0, alarms, at - 7200, 500), **changes)
