@@ -1,0 +1,48 @@
+"""The whole config, and each turbine's share of it."""
+
+from fnmatch import fnmatchcase
+from typing import Any
+
+from msgspec import Struct
+
+from curvewatch.config.validation import merge, validate
+from detector.settings import TurbineSettings
+from streams.alertmanager.settings import AlertmanagerSettings
+from streams.files.settings import InputSettings
+from streams.kafka.settings import KafkaSettings
+from streams.monitoring.settings import HttpSettings, LogSettings
+
+Tree = dict[str, Any]
+
+
+class Sections(Struct, frozen=True, forbid_unknown_fields=True):
+    """The top-level keys of the file."""
+
+    defaults: TurbineSettings = TurbineSettings()
+    groups: dict[str, Tree] = {}
+    turbines: dict[str, Tree] = {}
+    input: InputSettings = InputSettings()
+    kafka: KafkaSettings = KafkaSettings()
+    http: HttpSettings = HttpSettings()
+    log: LogSettings = LogSettings()
+    alertmanager: AlertmanagerSettings = AlertmanagerSettings()
+
+
+class Config(Sections, frozen=True):
+    """Validated settings. `Config()` holds the defaults."""
+
+    fleet: Tree = {}  # `defaults`, as it was written
+    forced: Tree = {}  # from flags and variables, which beat every part of the file
+
+    def turbine(self, name: str) -> TurbineSettings:
+        """The fleet's defaults, then every group that holds the turbine in order, then its own entry."""
+        layers = [
+            {key: value for key, value in group.items() if key != "turbines"}
+            for group in self.groups.values()
+            if any(name == pattern or fnmatchcase(name, pattern) for pattern in group["turbines"])
+        ]
+        if name in self.turbines:
+            layers.append(self.turbines[name])
+        if not layers:
+            return self.defaults
+        return validate(merge(self.fleet, *layers, self.forced), TurbineSettings, f"turbines.{name}")

@@ -1,0 +1,49 @@
+"""Makes each turbine's detector from the config."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from curvewatch.config import Config
+from detector.curve import Curve
+from detector.errors import BadInput
+from detector.records import Output
+from detector.saved_curve import decode_curve
+from detector.settings import TurbineSettings
+from detector.turbine import Turbine
+
+
+class Fleet:
+    """Raises `BadInput` at once if the config names a saved curve that cannot be used."""
+
+    def __init__(self, config: Config) -> None:
+        # The matrices are small, and one thread gives the same sums on every run.
+        threadpool_limits(1)
+        self._config = config
+        self._curves: dict[TurbineSettings, Curve] = {}
+        patterns = [pattern for group in config.groups.values() for pattern in group["turbines"]]
+        for settings in (config.defaults, *map(config.turbine, [*patterns, *config.turbines])):
+            self._reference(settings)
+
+    def open(self, name: str) -> Turbine:
+        settings = self._config.turbine(name)
+        return Turbine(name, settings, self._reference(settings))
+
+    def restore(self, name: str, parts: Mapping[str, bytes], out: Output) -> Turbine:
+        """Raises `UnreadableState`."""
+        settings = self._config.turbine(name)
+        return Turbine(name, settings, self._reference(settings), parts, out)
+
+    def _reference(self, settings: TurbineSettings) -> Curve | None:
+        if settings.reference is None:
+            return None
+        if settings not in self._curves:
+            path = Path(settings.reference.file)
+            try:
+                self._curves[settings] = decode_curve(path.read_bytes(), settings)
+            except OSError as error:
+                raise BadInput(f"{path}: cannot be read ({error.strerror}); make it with `curvewatch fit`.") from None
+            except BadInput as error:
+                raise BadInput(f"{path}: {error}.") from None
+        return self._curves[settings]

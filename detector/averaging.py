@@ -1,0 +1,68 @@
+"""Turns data faster than ten minutes into ten-minute means."""
+
+from math import atan2, cos, degrees, isfinite, nan, radians, sin
+
+from msgspec import Struct, field
+
+from detector.records import HOUR, PERIOD, SIGNALS, Output, Record
+from detector.signals import RANGES
+
+FAST = 450.0  # seconds; ten-minute records whose stamps jitter stay above it
+ANGLES = frozenset({"yaw_error", "nacelle_direction", "wind_direction"})
+
+
+class Averager(Struct):
+    """A mean is stamped with the start of its period, and sent on with the last sample that the period can hold."""
+
+    last: float = nan
+    step: float = PERIOD
+    previous_step: float = PERIOD
+    period: float = nan  # the start of the latest period
+    sums: dict[str, tuple[float, float, int]] = field(default_factory=dict)
+    samples: int = 0
+
+    @property
+    def hours(self) -> float:
+        """The time that one record stands for: ten minutes, or up to an hour for slower data."""
+        return 1 / 6 if self.step < 1.25 * PERIOD else min(self.step / HOUR, 1.0)
+
+    def add(self, record: Record, declared_step: float | None, out: Output) -> tuple[Record, ...]:
+        """The ten-minute records that `record` completes. Records must come in order."""
+        time = record.timestamp
+        step = time - self.last if time > self.last else PERIOD
+        # The lesser of two steps, so that one gap does not make fast data look slow.
+        self.last, self.step, self.previous_step = time, declared_step or min(step, self.previous_step), step
+        period = time - time % PERIOD
+        if self.step >= FAST and not self.samples:
+            self.period = period
+            return (record,)
+        done = self._close(record.turbine) if period != self.period else ()
+        if self.step >= FAST and not self.samples:
+            self.period = period
+            return (*done, record)
+        if self.samples or period == self.period:
+            out.unscored["averaged"] += 1
+        if self.samples or period != self.period:
+            self.period = period
+            self._gather(record)
+        return (*done, *self._close(record.turbine)) if time + self.step >= period + PERIOD else done
+
+    def _gather(self, record: Record) -> None:
+        self.samples += 1
+        for signal in SIGNALS:
+            value = getattr(record, signal)
+            low, high = RANGES[signal]
+            if isfinite(value) and low <= value <= high:
+                x, y = (cos(radians(value)), sin(radians(value))) if signal in ANGLES else (value, 0.0)
+                sum_x, sum_y, count = self.sums.get(signal, (0.0, 0.0, 0))
+                self.sums[signal] = (sum_x + x, sum_y + y, count + 1)
+
+    def _close(self, turbine: str) -> tuple[Record, ...]:
+        if not self.samples:
+            return ()
+        mean = Record(self.period, turbine)
+        for signal, (x, y, count) in self.sums.items():
+            value = degrees(atan2(y, x)) if signal in ANGLES else x / count
+            setattr(mean, signal, value % 360 if signal.endswith("direction") else value)
+        self.sums, self.samples = {}, 0
+        return (mean,)

@@ -1,0 +1,78 @@
+"""Keeps a turbine's clock, and tells new records from repeated, late and misdated ones."""
+
+from math import inf
+
+from msgspec import Struct, field
+
+from detector.records import DAY, HOUR
+
+EARLIEST = 631_152_000.0  # 1990: an older date is a logger that lost its clock
+LATEST = 7_258_118_400.0  # 2200
+JUMP = 6 * HOUR
+FAR_JUMP = 30 * DAY
+MAX_GAPS = 24
+
+
+class Ordering(Struct):
+    """What was seen is kept as one span and the gaps in it, so the state stays small."""
+
+    first: float = inf
+    last: float = -inf
+    steps: tuple[float, float] = (600.0, 600.0)  # the last two, between records in order
+    gaps: list[tuple[float, float]] = field(default_factory=list)
+    suspect: float = inf  # a record far ahead, which the next one has yet to confirm
+    before_jump: float = -inf  # where the clock stood before its last far jump
+    since_jump: int = 0
+    doubts: int = 0
+
+    def place(self, time: float) -> str:
+        """`new`, `rewound` (new, after undoing a wrong jump), `repeated`, `late`, `time_jump` or `bad_time`."""
+        if not EARLIEST <= time < LATEST:
+            return "bad_time"
+        step = time - self.last
+        if step <= 0:
+            return self._place_old(time)
+        if step > JUMP and self.first != inf and not 0 < time - self.suspect <= 7 * DAY:
+            repeated, self.suspect = time == self.suspect, time
+            return "repeated" if repeated else "time_jump"
+        if step != self.steps[0] or step != self.steps[1]:
+            self._note_step(time, step)
+        self.last, self.suspect, self.doubts = time, inf, 0
+        self.since_jump += 1
+        return "new"
+
+    def _note_step(self, time: float, step: float) -> None:
+        if step > FAR_JUMP:
+            self.before_jump, self.since_jump = self.last, 0
+        if self.first == inf:
+            self.first = time
+            return
+        if step > 1.5 * min(self.steps):
+            self.gaps.append((self.last, min(time, self.suspect) if step > JUMP else time))
+            self._forget_gaps()
+        self.steps = (self.steps[1], step)
+
+    def _forget_gaps(self) -> None:
+        # What is forgotten counts as unseen: better a second `late` score than a lost record.
+        if len(self.gaps) > MAX_GAPS:
+            self.first = self.gaps.pop(0)[1]
+
+    def _place_old(self, time: float) -> str:
+        if time >= self.first:
+            for index, (start, end) in enumerate(self.gaps):
+                if start < time < end:
+                    halves = [(start, time), (time, end)]
+                    self.gaps[index : index + 1] = [(a, b) for a, b in halves if b - a > 1.5 * min(self.steps)]
+                    self._forget_gaps()
+                    break
+            else:
+                return "repeated"
+        if self.since_jump < 144 and self.before_jump < time < self.last - FAR_JUMP:
+            # The stream goes on from before the jump, so it was the jump that was wrong.
+            self.doubts += 1
+            if self.doubts >= min(3, self.since_jump + 1):
+                self.gaps = [gap for gap in self.gaps if gap[1] <= time]
+                self.first, self.last, self.steps, self.doubts = min(self.first, time), time, (600.0, 600.0), 0
+                self.since_jump = 1
+                return "rewound"
+        return "late"

@@ -1,0 +1,64 @@
+"""A ten-minute record on its way through the detector, with all that the steps have found out about it."""
+
+from math import nan
+
+from msgspec import Struct
+
+from detector.curve import Curve
+from detector.records import Kind
+
+
+class Mark(Struct, frozen=True, array_like=True, gc=False):
+    """A moment, and what the turbine's meters of expected and lost energy showed then."""
+
+    time: float
+    expected_kwh: float = 0.0
+    lost_kwh: float = 0.0
+
+
+class Reading(Struct, gc=False):
+    """Signals that cannot be trusted are NaN here, and so is whatever could not be worked out."""
+
+    time: float
+    wind_speed: float
+    power: float
+    temperature: float
+    density: float
+    yaw_error: float
+    yaw_is_derived: bool
+    nacelle_direction: float
+    wind_direction: float
+    pitch: float
+    rotor_speed: float
+    # (signal, `frozen`, `impossible` or `missing`), for each that is bad in this record.
+    faults: tuple[tuple[str, str], ...]
+
+    status: str = ""
+    hours: float = 1 / 6
+    rated_power: float = nan
+    running: bool = False
+
+    curve: Curve | None = None
+    caution: float = 1.0  # above one while the curve is young
+    curve_wind: float = nan  # where the curve was read: corrected for density and for site effects
+    curve_power: float = nan  # the power, corrected for density if the turbine is stall-regulated
+    expected: float = nan  # known for some records that are set aside, too
+    sigma: float = nan
+    z: float = nan
+    reference: float = nan  # expected power by the frozen reference curve
+    sensitivity: float = nan  # kW lost for each share of the wind's power that the rotor misses
+    loss: float = 0.0  # the share of the wind's power that the rotor seems to miss
+    weight: float = 0.0  # one over the variance of `loss`; zero unless the record was scored
+
+    capped: bool = False  # power is flat under the curve, so this may be the start of a derate
+    shortfall: Mark | None = None  # the onset of a loss of power that no rule has explained so far
+    alarmed: Kind | None = None  # the kind of the open performance alarm
+
+    before: Mark = Mark(0.0)
+    expected_kwh: float = 0.0
+    lost_kwh: float = 0.0
+
+    def lost_since(self, mark: Mark) -> tuple[float, float]:
+        """The share of expected energy, and the kWh, lost in running from `mark` up to and including this record."""
+        expected, lost = self.expected_kwh - mark.expected_kwh, self.lost_kwh - mark.lost_kwh
+        return (lost / expected if expected > 0 else nan), lost

@@ -1,0 +1,56 @@
+"""A test for a lasting shift in the share of power that a turbine makes."""
+
+from msgspec import Struct
+
+from detector.reading import Mark, Reading
+
+# Neighbouring residuals are correlated and heavy-tailed, so no record may count for too much.
+FULL_WEIGHT = 200.0  # a record whose `loss` is known to ±7% has all the weight that one can have
+HIGHEST, LOWEST = 0.45, -0.2
+# Three sums, each of the shift beyond an allowance: large shifts are called early, small ones late.
+FAST_ALLOWANCE, MEDIUM_ALLOWANCE = 0.25, 0.15
+FAST_LIMIT, MEDIUM_LIMIT, SLOW_LIMIT = 0.62, 1.05, 2.2
+RECOVERY_LIMIT = 0.9
+# The weather of the last few days moves the level a little. That much is forgiven.
+LEVEL_RATE, LEVEL_LIMIT = 0.004, 0.06
+
+
+class ShiftTest(Struct):
+    """A bank of weighted CUSUM tests, with a fourth the other way round that says when the shift is over."""
+
+    fast: float = 0.0
+    medium: float = 0.0
+    slow: float = 0.0
+    recovery: float = 0.0
+    level: float = 0.0
+    onset: Mark | None = None
+    active: bool = False
+
+    def update(self, reading: Reading, shift: float, least: float) -> None:
+        """`least` is the smallest shift worth an alarm."""
+        weight = reading.weight / FULL_WEIGHT if reading.weight < FULL_WEIGHT else 1.0
+        shift -= self.level
+        shift = HIGHEST if shift > HIGHEST else LOWEST if shift < LOWEST else shift
+        if self.active:
+            self.recovery = max(0.0, self.recovery + weight * (0.6 * least - max(shift, -least)))
+            if self.recovery > RECOVERY_LIMIT:
+                self.reset()
+            return
+        level = self.level + LEVEL_RATE * weight * shift
+        if -LEVEL_LIMIT < level < LEVEL_LIMIT:
+            self.level = level
+        if self.onset is None:
+            if shift <= least:
+                return
+            self.onset = reading.before
+        self.fast = max(0.0, self.fast + weight * (shift - max(FAST_ALLOWANCE, least)))
+        self.medium = max(0.0, self.medium + weight * (shift - max(MEDIUM_ALLOWANCE, least)))
+        self.slow += weight * (shift - least)
+        if self.slow <= 0:
+            self.reset()
+        elif max(self.fast / FAST_LIMIT, self.medium / MEDIUM_LIMIT, self.slow / SLOW_LIMIT) > reading.caution:
+            self.active = True
+
+    def reset(self) -> None:
+        self.fast = self.medium = self.slow = self.recovery = 0.0
+        self.onset, self.active = None, False

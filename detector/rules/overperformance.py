@@ -1,0 +1,33 @@
+"""More power than the measured wind can give."""
+
+from msgspec import field
+
+from detector.reading import Reading
+from detector.rules.base import Finding, Rule, lasted
+from detector.rules.cusum import ShiftTest
+from detector.settings import TurbineSettings
+
+
+class Overperformance(Rule):
+    test: ShiftTest = field(default_factory=ShiftTest)
+
+    def update(self, reading: Reading, settings: TurbineSettings) -> Finding | None:
+        test = self.test
+        if reading.weight:
+            # As a share of the power made, which bounds a gain as a loss is bounded. A wake then counts for less.
+            gain = -reading.loss
+            test.update(reading, gain / (1 + gain) if gain > 0 else gain, settings.alarms.min_gain)
+        if not (test.active and test.onset):
+            return None
+        loss, _ = reading.lost_since(test.onset)
+        return Finding(
+            "overperformance",
+            "warning",
+            test.onset.time,
+            f"Power {-loss:.0%} above expected for {lasted(reading, test.onset.time)}. No energy is lost, but a real "
+            "loss could hide behind it. Check whether the anemometer reads low; after an upgrade, relearn the turbine.",
+            loss,
+        )
+
+    def overruled(self) -> None:
+        self.test.reset()

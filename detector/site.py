@@ -1,0 +1,97 @@
+"""How the place bends the anemometer's reading: by wind direction, time of day and temperature.
+
+Wakes, terrain, and the shear and turbulence that come with the day's warmth make one measured wind
+speed worth more or less power. These effects repeat, so they are learned slowly, over months, as a
+factor on the wind speed. Each averages to nothing: the level of the curve is left to the GP.
+"""
+
+from math import nan
+
+import numpy as np
+from msgspec import Struct, field
+
+from detector.gp.kernels import Array
+from detector.records import DAY
+
+SECTORS = 36
+DAY_PARTS = 12
+MEMORY = 20_000  # records
+LIMIT = 0.5  # of power: no effect is larger
+
+
+class Effect(Struct):
+    """A gain in power for each cell of a circular table, shrunk to zero while the cell has little data."""
+
+    gains: list[float]
+    counts: list[float]
+
+    def learn(self, cells: Array, misses: Array, weights: Array) -> Array:
+        """Move towards `misses`, and return what is left of them."""
+        size = len(self.gains)
+        counts = np.array(self.counts) * (1 - len(cells) / MEMORY) + np.bincount(cells, weights, size)
+        step = np.bincount(cells, weights * misses, size) / (counts + 30)
+        gains = self.gains + step
+        gains = np.clip(gains - gains @ counts / (counts.sum() + 1e-9), -LIMIT, LIMIT)
+        self.gains, self.counts = gains.tolist(), counts.tolist()
+        left: Array = misses - step[cells]
+        return left
+
+
+def _effect(size: int) -> Effect:
+    return Effect([0.0] * size, [0.0] * size)
+
+
+class Site(Struct):
+    """Everything here changes only at a refit."""
+
+    sectors: Effect = field(default_factory=lambda: _effect(SECTORS))
+    day_parts: Effect = field(default_factory=lambda: _effect(DAY_PARTS))
+    # Scatter against the usual, by sector: a wake is noisy.
+    scatter: list[float] = field(default_factory=lambda: [1.0] * SECTORS)
+    per_degree: float = 0.0
+    spread: float = 0.0  # the evidence behind `per_degree`, in °C²
+    base_temperature: float = nan
+
+    def factors(self, time: float, direction: float, temperature: float) -> tuple[float, float]:
+        """The factors on wind speed and on σ."""
+        gain, scatter = self.day_parts.gains[int(time % DAY * (DAY_PARTS / DAY))], 1.0
+        if direction == direction:
+            sector = int(direction // (360 / SECTORS)) % SECTORS
+            gain += self.sectors.gains[sector]
+            scatter = self.scatter[sector]
+        if (warmth := temperature - self.base_temperature) == warmth:
+            gain += self.per_degree * warmth
+        return 1 + gain / 3, scatter
+
+    def learn(self, days: Array, directions: Array, temperatures: Array, gains: Array, weights: Array) -> None:
+        """`gains` are shares of power above the expected, with these effects already applied."""
+        if weights.sum() <= 0:
+            return
+        z_squared = np.minimum(gains**2 * weights, 16)
+        weights = weights / weights.mean()
+        gains = gains - np.average(gains, weights=weights) / 2
+        if (known := np.isfinite(temperatures) & (weights > 0)).any():
+            gains[known] = self._learn_warmth(temperatures[known], gains[known], weights[known])
+        if (known := np.isfinite(directions)).any():
+            sectors = (directions[known] // (360 / SECTORS)).astype(int) % SECTORS
+            gains[known] = self.sectors.learn(sectors, gains[known], weights[known])
+            self._learn_scatter(sectors, z_squared[known], weights[known] > 0)
+        self.day_parts.learn((days % 1 * DAY_PARTS).astype(int), gains, weights)
+
+    def _learn_warmth(self, temperatures: Array, gains: Array, weights: Array) -> Array:
+        # Only differences within these few days count, or a slow fault would pass for the season.
+        mean = float(np.average(temperatures, weights=weights))
+        if self.base_temperature != self.base_temperature:
+            self.base_temperature = mean
+        warmth = temperatures - mean
+        self.spread = self.spread * (1 - len(gains) / MEMORY) + float(weights @ warmth**2)
+        step = float(weights * warmth @ gains) / (self.spread + 5000)
+        self.per_degree = min(max(self.per_degree + step, -0.01), 0.01)
+        return gains - step * warmth
+
+    def _learn_scatter(self, sectors: Array, z_squared: Array, judged: Array) -> None:
+        counts = np.array(self.sectors.counts)
+        excess = np.bincount(sectors, judged * (z_squared / z_squared[judged].mean() - 1), SECTORS) if judged.any() else 0
+        variance = np.square(self.scatter) * np.exp(np.clip(excess / (counts + 100), -0.5, 0.5))
+        variance /= (variance @ counts + 1e-9) / (counts.sum() + 1e-9)
+        self.scatter = np.sqrt(np.clip(variance, 0.4, 9)).tolist()
