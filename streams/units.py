@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache
 from math import pi
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ _PRESSURE = {
     Unit("mmHg", 1.333224): "torr",
     Unit("psi", 68.94757): "psia",
 }
-_SHARE = {Unit("%"): "percent pct %rh rh% %rf", Unit("fraction", 100.0): "0-1"}
+_SHARE = {Unit("%"): "percent pct %rh rh% %rf", Unit("fraction", 100.0): ""}
 _DENSITY = {Unit("kg/m³"): "kgm3 kgm-3 kg/m^3", Unit("g/m³", 1e-3): "", Unit("lb/ft³", 16.01846): ""}
 _ANGLE = {Unit("°"): "deg degree degrees grad degres grados", Unit("rad", 180 / pi): "radian radians"}
 _ROTATION = {
@@ -70,10 +71,9 @@ def _fold(spelling: str) -> str:
     return re.sub(r"[\s._*·\u0300-\u036f]", "", plain).replace("−", "-")
 
 
-_SPELLINGS = {
-    signal: {_fold(spelling): unit for unit, others in units.items() for spelling in (unit.name, *others.split())}
-    for signal, units in _QUANTITY.items()
-}
+def spellings(signal: str) -> dict[str, Unit]:
+    """Every way to write a unit of `signal`."""
+    return {text: unit for unit, others in _QUANTITY[signal].items() for text in (unit.name, *others.split())}
 
 
 def units_of(signal: str) -> list[Unit]:
@@ -81,6 +81,7 @@ def units_of(signal: str) -> list[Unit]:
     return list(_QUANTITY[signal])
 
 
+@cache
 def find_unit(signal: str, spelling: str) -> Unit | None:
     """The unit of `signal` that is spelled so, whatever the case and spacing; None if it has no such unit."""
-    return _SPELLINGS[signal].get(_fold(spelling))
+    return next((unit for text, unit in spellings(signal).items() if _fold(text) == _fold(spelling)), None)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from detector.records import SIGNALS, Record
+from streams.files.findings import Choice
 
 _CHUNK = 20_000
 
@@ -21,6 +22,7 @@ class Dataset:
     table: pd.DataFrame
     notes: list[str] = field(default_factory=list)
     dropped: Counter[str] = field(default_factory=Counter)
+    columns: list[Choice] = field(default_factory=list)
 
     @property
     def turbines(self) -> list[str]:

@@ -1,7 +1,8 @@
 """The CSV files that we write, and how a file replaces an earlier one."""
 
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
@@ -10,16 +11,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv
 
 from detector.records import Score
+from streams.files.sheet import Floats
 
 _DECIMALS = {"power": 2, "expected_power": 2, "sigma": 2, "yaw_error": 2, "air_density": 4}
+_ROWS_AT_ONCE = 4_096  # few enough to stay in the processor's cache from one column to the next
 
 
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` only if the block succeeds."""
+    if path.is_char_device() or path.is_fifo():  # such as /dev/stdout
+        yield path
+        return
+    path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{os.getpid()}.{path.name}")
     try:
@@ -31,33 +37,56 @@ def staged(path: Path) -> Iterator[Path]:
 
 def scores_csv(scores: Sequence[Score], header: bool) -> bytes:
     """Rows of `scores.csv`."""
-    columns = {}
-    for name in Score.__struct_fields__:
-        values = map(attrgetter(name), scores)
-        if name in ("turbine", "status"):
-            columns[name] = pa.array(list(values), pa.string())
-        else:
-            columns[name] = np.fromiter(values, float, len(scores)).round(_DECIMALS.get(name, 3))
-    return _csv(columns, header)
+    names = Score.__struct_fields__
+    batches = (scores[at : at + _ROWS_AT_ONCE] for at in range(0, len(scores), _ROWS_AT_ONCE))
+    rows = (_rows([_score_column(batch, name) for name in names]) for batch in batches)
+    return b"".join([_header(names) if header else b"", *rows])
 
 
 def write_records(table: pd.DataFrame, path: Path) -> None:
     """Write a `Dataset.table` under the contract's names and units."""
-    with staged(path) as temporary:
-        columns = {
-            name: pa.array(table[name].astype(str)) if name == "turbine" else table[name].to_numpy().round(6)
-            for name in table
-        }
-        temporary.write_bytes(_csv(columns, True))
+    with staged(path) as temporary, temporary.open("wb") as file:
+        file.write(_header(table.columns))
+        for at in range(0, len(table), 16 * _ROWS_AT_ONCE):
+            rows = table.iloc[at : at + 16 * _ROWS_AT_ONCE]
+            signals = (_numbers(rows[signal].to_numpy(), 5) for signal in table.columns[2:])
+            file.write(_rows([_times(rows["timestamp"].to_numpy()), _texts(rows["turbine"].tolist()), *signals]))
 
 
-def _csv(columns: dict, header: bool) -> bytes:
-    arrays = {
-        name: pa.array(values, from_pandas=True) if isinstance(values, np.ndarray) else values
-        for name, values in columns.items()
-    }
-    arrays["timestamp"] = pa.array(np.datetime_as_string(columns["timestamp"].astype("datetime64[s]"), timezone="UTC"))
-    arrays["turbine"] = pc.replace_substring_regex(arrays["turbine"], r"^([=+\-@])", r"'\1")
-    sink = pa.BufferOutputStream()
-    csv.write_csv(pa.table(arrays), sink, csv.WriteOptions(include_header=header, quoting_header="none"))
-    return bytes(sink.getvalue())
+def _score_column(scores: Sequence[Score], name: str) -> pa.Array:
+    values = map(attrgetter(name), scores)
+    if name in ("turbine", "status"):
+        return _texts(list(values))
+    numbers = np.fromiter(values, float, len(scores))
+    return _times(numbers) if name == "timestamp" else _numbers(numbers, _DECIMALS.get(name, 3))
+
+
+def _header(names: Iterable[str]) -> bytes:
+    return f"{','.join(names)}\n".encode()
+
+
+def _rows(columns: list[pa.Array]) -> bytes:
+    lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")
+    return bytes(text[0].as_buffer()) + b"\n"
+
+
+def _numbers(values: Floats, decimals: int) -> pa.Array:
+    return pa.array(values.round(decimals) + 0.0, from_pandas=True).cast(pa.string())  # + 0.0 turns -0 into 0
+
+
+def _times(seconds: Floats) -> pa.Array:
+    texts = pa.array(np.round(seconds * 1000).astype("datetime64[ms]")).cast(pa.string())
+    texts = pc.replace_substring(pc.binary_replace_slice(texts, 10, 11, "T"), ".000", "")
+    return pc.binary_join_element_wise(texts, "Z", "")
+
+
+def _texts(values: list[str]) -> pa.Array:
+    encoded = pa.array(values, pa.string()).dictionary_encode()
+    return pa.array([_cell(text) for text in encoded.dictionary.to_pylist()], pa.string()).take(encoded.indices)
+
+
+def _cell(text: str) -> str:
+    """A spreadsheet would run a name that starts like a formula; an apostrophe keeps it text."""
+    text = f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

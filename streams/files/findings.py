@@ -1,0 +1,61 @@
+"""What the reader has to tell the user: assumptions, columns taken, and rows and values left out."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from detector.errors import BadInput
+
+
+class NotAnExport(BadInput):
+    """A file or worksheet that holds something else. Within a folder, archive or workbook it is passed over."""
+
+    def __init__(self, place: str, cause: str, fix: str, nearness: int = 0) -> None:
+        super().__init__(f"{place}: {cause}. {fix}")
+        self.place, self.cause = place, cause
+        self.nearness = nearness  # how many of the fields it does have
+
+
+class Choice(NamedTuple):
+    """The column that was taken for a field, its unit, and how the unit is known."""
+
+    field: str
+    header: str
+    unit: str = ""
+    basis: str = ""
+
+
+class Findings:
+    """Gathers findings over all files, so that what holds for a thousand of them is said once."""
+
+    def __init__(self) -> None:
+        self.dropped: Counter[str] = Counter()
+        self.choices: dict[Choice, None] = {}
+        self.missing: defaultdict[str, Counter[str]] = defaultdict(Counter)  # signal -> mark -> count
+        self._places: defaultdict[str, dict[str, None]] = defaultdict(dict)
+
+    def note(self, place: str, sentence: str) -> None:
+        self._places[sentence][place] = None
+
+    def notes(self, places: set[str]) -> list[str]:
+        """The sentences, each with its files unless it holds for all `places`."""
+        notes = [
+            sentence if set(where) == places or "" in where else f"{some(where, 2, quote=False)}: {sentence}"
+            for sentence, where in self._places.items()
+        ]
+        for signal, marks in self.missing.items():
+            listed = some([mark or "empty" for mark, _ in marks.most_common()], 6, quote=False)
+            notes.append(f"{signal} is missing in {count(marks.total(), 'record')} ({listed}).")
+        return notes
+
+
+def count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def some(texts: Iterable[str], most: int = 4, quote: bool = True) -> str:
+    """The first few of the user's texts, fit for a message."""
+    texts = list(texts)
+    shown = [text if len(text) <= 100 else f"{text[:97]}..." for text in texts[:most]]
+    listed = ", ".join(f'"{text}"' if quote else text for text in shown)
+    return listed if len(texts) <= most else f"{listed} and {len(texts) - most:,} more"

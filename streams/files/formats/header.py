@@ -1,0 +1,103 @@
+"""Finds the header among titles and comments, and joins it with its rows of units, statistics or turbines."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import accumulate, islice
+from typing import NamedTuple
+
+from streams.files import limits
+from streams.files.meaning.names import LOOKS_LIKE_TIME, Vocabulary, is_statistic, is_unit
+
+SEARCHED_ROWS = 200
+_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+_NO_UNIT = re.compile(r"[\[(]?(-*|#|n/?a|none|units?|unnamed: .*)[\])]?", re.IGNORECASE)
+
+Row = list[str]
+
+
+class Header(NamedTuple):
+    names: list[str]
+    end: int  # the index of the first row below it
+    first_row: Row
+    comments: list[str]
+    fields: int  # how many fields it names
+    complete: bool  # whether wind speed and power are among them
+
+
+def find_header(source: Iterable[Row], vocabulary: Vocabulary, place: str) -> Header:
+    """The header is the row that names the most fields or, failing that, the widest row of words."""
+    rows: list[Row] = []
+    at, best, found = 0, (-1, 0), set[str]()
+    for index, cells in enumerate(islice(source, SEARCHED_ROWS)):
+        if len(cells) > limits.COLUMNS and any(cells[limits.COLUMNS :]):
+            limits.check_size(place, 1, len(cells))
+        rows.append(row := [_tidy(cell) for cell in cells[: limits.COLUMNS]])
+        if _is_data(row):
+            if {"wind_speed", "power"} <= found:
+                break
+            continue
+        fields = vocabulary.fields(row)
+        if (score := (len(fields), sum(map(bool, row)))) > best:
+            at, best, found = index, score, fields
+    rows = rows or [[]]
+    first = next((index for index in range(at + 1, len(rows)) if _is_data(rows[index])), None)
+    below = rows[at + 1 : first] if first and first - at <= 5 else []
+    names = _join(rows[at], rows[at - 1] if at else [], below, vocabulary)
+    comments = ["\t".join(filter(None, row)) for row in rows[:at]]
+    complete = {"wind_speed", "power"} <= found
+    return Header(names, at + 1 + len(below), rows[first] if first else [], comments, len(found), complete)
+
+
+def _tidy(cell: str) -> str:
+    cell = " ".join(cell.split())
+    if not cell.isascii():
+        with suppress(UnicodeError):  # UTF-8 that a spreadsheet once took for Windows text, as in "Â°C"
+            cell = cell.encode("cp1252").decode().removeprefix("\ufeff")
+    return re.sub(r"^(#+|%|//) ?(?=[^\W\d])|^#+ ", "", cell).strip('"')
+
+
+def _is_data(row: Row) -> bool:
+    cells = [cell for cell in row if cell]
+    numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+    return numbers > len(cells) / 3 or any(LOOKS_LIKE_TIME.match(cell) for cell in cells)
+
+
+def _join(header: Row, above: Row, below: list[Row], vocabulary: Vocabulary) -> Row:
+    below = [row for row in below if any(row)]
+    width = max(map(len, (header, *below)))
+    names, above, *below = ([*row, *[""] * width][:width] for row in (header, above, *below))
+    others = []
+    for row in (*below, above):
+        if sum(map(is_statistic, row)) >= 2:
+            names = _with_statistics(_filled(names), row) if row is not above else _with_statistics(names, _filled(row))
+        elif sum(map(is_unit, row)) >= (2 if row is above else 1):
+            names = [
+                name if _NO_UNIT.fullmatch(unit) else f"{name} [{unit.strip('[]()')}]".strip()
+                for name, unit in zip(names, row, strict=True)
+            ]
+        else:
+            others.append(row)
+    for row in others:
+        # Where a signal's name repeats, the next row may tell the columns apart: by turbine, as a rule.
+        repeats = Counter(name for name in _filled(names) if vocabulary.match(name))
+        is_signal = [repeats[name] > 1 and bool(cell or name) for name, cell in zip(_filled(names), row, strict=True)]
+        labels = [cell if signal else "" for cell, signal in zip(_filled(row), is_signal, strict=True)]
+        if len(set(labels) - {""}) > 1:
+            names = [
+                f"{label} {filled}" if label else name
+                for label, filled, name in zip(labels, _filled(names), names, strict=True)
+            ]
+        if row is not above or sum(map(bool, above)) > 1:
+            names = [name or cell for name, cell in zip(names, row, strict=True)]
+    return names
+
+
+def _filled(row: Row) -> Row:
+    """A merged cell stands for the blank ones to its right."""
+    return list(accumulate(row, lambda left, cell: cell or left))
+
+
+def _with_statistics(names: Row, statistics: Row) -> Row:
+    return [f"{name} {statistic}".strip() for name, statistic in zip(names, statistics, strict=True)]

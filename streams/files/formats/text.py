@@ -1,0 +1,91 @@
+"""Text in any of the usual encodings, as blocks of UTF-8 with plain line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import IO
+
+from streams.files import limits
+from streams.files.findings import Findings, NotAnExport
+
+_BLOCK = 4 * limits.MIB
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+class Text:
+    """`start` is the first block, to look at before the whole is read."""
+
+    def __init__(self, stream: IO[bytes], place: str, findings: Findings) -> None:
+        self._place, self._findings = place, findings
+        self._rest = self._decode(stream)
+        self.start = next(self._rest, b"")
+        if not self.start.strip():
+            raise NotAnExport(place, "is empty", "Export it again.")
+
+    def blocks(self) -> Iterator[bytes]:
+        """The whole text, cut anywhere between two characters."""
+        return chain([self.start], self._rest)
+
+    def whole_lines(self) -> Iterator[bytes]:
+        """The whole text, cut at line ends. Only a last line that has no end comes without one."""
+        rest = b""
+        for block in self.blocks():
+            block = rest + block
+            self._check_lines(block)
+            cut = block.rfind(b"\n") + 1
+            rest = block[cut:]
+            yield block[:cut]
+        yield rest
+
+    def _check_lines(self, block: bytes) -> None:
+        at = 0
+        while len(block) - at > limits.LINE:
+            at = block.rfind(b"\n", at, at + limits.LINE + 1) + 1
+            if not at:
+                raise limits.too_long(self._place)
+
+    def _decode(self, stream: IO[bytes]) -> Iterator[bytes]:
+        raw = stream.read(_BLOCK)
+        encoding = _encoding(raw)
+        if _BINARY.search(raw[:512].decode(encoding, "replace")) or raw.startswith(
+            (b"%PDF", b"<?xml", b"<!", b"<html")
+        ):
+            raise NotAnExport(self._place, "is in an unknown format", "Give CSV, xlsx, Parquet or JSON Lines.")
+        decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
+        after_return = False
+        while raw:
+            following = stream.read(_BLOCK)
+            if encoding != "utf-8" or not raw.isascii() or decoder.getstate()[0]:
+                raw = self._to_utf8(decoder.decode(raw, final=not following))
+            raw, after_return = raw.removeprefix(b"\n" if after_return else b""), raw.endswith(b"\r")
+            yield raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+            raw = following
+
+    def _to_utf8(self, text: str) -> bytes:
+        if _STRAY_BYTE.search(text):
+            self._findings.note(self._place, "Read as Windows-1252 text. If names look wrong, save it as UTF-8.")
+            text = text.translate(_WINDOWS)
+        # Files that were joined end to end have a byte-order mark at each joint.
+        return text.replace("\ufeff", "").encode(errors="replace")
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    # UTF-16 without a mark: every other byte of Latin text is zero.
+    even, odd = start[0:200:2], start[1:200:2]
+    if odd.count(0) > len(odd) / 2 and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 and not odd.count(0):
+        return "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,91 @@
+"""Excel workbooks. Each worksheet is a table of its own."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime, time, timedelta
+from functools import partial
+from itertools import islice
+from typing import IO
+from zipfile import ZipFile
+
+import pyarrow as pa
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from detector.errors import BadInput
+from streams.files import limits
+from streams.files.findings import NotAnExport
+from streams.files.formats.header import find_header
+from streams.files.meaning.names import Vocabulary
+from streams.files.sheet import Cells, Origin, Sheet, gather
+
+_COLUMN = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)\d""")
+_ROW = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
+
+
+def check_extent(archive: ZipFile, place: str) -> None:
+    """Calamine makes room for every cell up to the farthest, so one stray cell could fill the memory."""
+    if "xl/workbook.xml" not in archive.namelist():
+        raise NotAnExport(place, "is a document, but no xlsx workbook", "Save it as xlsx or CSV.")
+    for name in archive.namelist():
+        rows = columns = 0
+        with archive.open(name) as part:
+            tail = b""
+            while block := part.read(limits.MIB):
+                block, tail = tail + block, block[-40:]
+                rows = max([rows, *map(int, set(_ROW.findall(block)))])
+                columns = max([columns, *map(_column_number, set(_COLUMN.findall(block)))])
+                limits.check_size(place, rows, columns, limits.WORKBOOK_CELLS)
+
+
+def sheets(file: IO[bytes], origin: Origin, vocabulary: Vocabulary) -> list[Callable[[], Sheet]]:
+    """For each worksheet, the function that reads it."""
+    file.seek(0)
+    try:
+        book = CalamineWorkbook.from_filelike(file)
+    except CalamineError as error:
+        raise _unreadable(origin.place, error) from None
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    places = {name: f"{origin.place}, sheet {name}" if len(names) > 1 else origin.place for name in names}
+    return [partial(_sheet, book, origin._replace(place=places[name], worksheet=name), vocabulary) for name in names]
+
+
+def _sheet(book: CalamineWorkbook, origin: Origin, vocabulary: Vocabulary) -> Sheet:
+    try:
+        worksheet = book.get_sheet_by_name(origin.worksheet)
+    except CalamineError as error:
+        raise _unreadable(origin.place, error) from None
+    if not worksheet.height:
+        raise NotAnExport(origin.place, "is empty", "Export it again.")
+    header = find_header(([_text(cell) for cell in row] for row in worksheet.iter_rows()), vocabulary, origin.place)
+
+    def blocks(positions: Sequence[int]) -> Iterator[list[pa.Array]]:
+        rows = islice(worksheet.iter_rows(), header.end, None)
+        while batch := list(islice(rows, 2_000)):
+            yield [pa.array([_text(row[position]) for row in batch], pa.string()) for position in positions]
+
+    def columns(positions: Sequence[int]) -> dict[int, Cells]:
+        return gather(origin.place, positions, blocks(positions))
+
+    return Sheet(origin, header.names, header.first_row, columns, header.comments, "row", header.end + 1)
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    # Times are stored as fractions of a day, so 00:10:00 may come back as 00:09:59.997.
+    if isinstance(cell, datetime) and cell.year < 9999:
+        return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(cell, time):
+        cell = datetime.combine(datetime.min, cell) - datetime.min
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(26**power * (letter - 64) for power, letter in enumerate(reversed(letters[:8].upper())))
+
+
+def _unreadable(place: str, error: CalamineError) -> BadInput:
+    return BadInput(f"{place}: cannot be read as a workbook ({error}). Save it again as xlsx, with no password.")

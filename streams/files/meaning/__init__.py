@@ -1,0 +1,1 @@
+"""From sheets of text cells to records: names, numbers, times and units."""

@@ -1,0 +1,141 @@
+"""What a header says that its column holds."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+from streams.files.meaning.words import DATA, MEANING, UNIT_WORDS, UNITS, tokens, words
+from streams.units import Unit
+
+LOOKS_LIKE_TIME = re.compile(
+    r"(\w{2,9}\.?,? )?(\d{1,4}([-/.] ?| )\d{1,2}\3\d{2,4}|\d{1,2}\.?[-/ ]?[^\W\d]{3,9}\.?[-/ ]?\d{2}|\d{1,2}:\d\d"
+    r"|\w{3,9}\.? \d{1,2},? \d{4}|\d{8}T\d)"
+)
+GIVEN = -2  # the rank of a column that the user named
+CONTRACT = -1  # and of one under the contract's own name
+_ASIDE = {"mean", "filler", "turbine", "value"}
+_PIECE = re.compile(r"[^\W_]+|[°%]")
+_FINE_PIECE = re.compile(r"[A-Z]*[a-z]*\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|[°%]")
+
+
+class Match(NamedTuple):
+    """A field that a header names. The lower `rank` fits better."""
+
+    field: str
+    rank: float
+    unit: Unit | None = None
+    numbers: int = 0  # as in "Wind speed 2"
+
+
+def _expand(name: str) -> Iterator[frozenset[str]]:
+    choices = [(word[:-1], "") if word.endswith("?") else (word,) for word in name.split()]
+    return (frozenset(chosen) - {""} for chosen in product(*choices))
+
+
+_RANKS = {
+    field: {
+        keys: rank
+        for rank, line in reversed(list(enumerate(lines)))
+        for name in line.split("|")
+        for keys in _expand(name)
+    }
+    for field, lines in DATA["fields"].items()
+}
+
+
+@cache
+def matches(header: str) -> tuple[Match, ...]:
+    """Every field that a header may name, the best first."""
+    known = words(header)
+    found = filter(None, (_match(field, known) for field in _RANKS)) if known else ()
+    exact = (match._replace(rank=CONTRACT) if header == match.field else match for match in found)
+    return tuple(sorted(exact, key=lambda match: match.rank))
+
+
+def _match(field: str, known: tuple[str, ...]) -> Match | None:
+    units = {UNITS[field][word] for word in known if word in UNITS.get(field, ())}
+    rest = [word for word in known if word not in UNITS.get(field, ())]
+    numbers = sum(word[0].isdigit() and word not in MEANING and word not in UNIT_WORDS for word in rest)
+    keys = {MEANING.get(word, word) for word in rest if not word[0].isdigit() or word in MEANING or word in UNIT_WORDS}
+    if field == "timestamp":
+        keys -= {"ms", "second"}
+    name = frozenset(keys - (_ASIDE if field in UNITS else {"filler"}))
+    ranks = [_RANKS[field].get(key) for key in ((name, name | {"unit"}) if units else (name,))]
+    if len(units) > 1 or ranks.count(None) == len(ranks) or (numbers and field not in UNITS):
+        return None
+    # Of equal names, one with no sensor number is better, and then one that says it is a mean.
+    rank = min(rank for rank in ranks if rank is not None) + 0.5 * bool(numbers) + 0.25 * ("mean" not in keys)
+    return Match(field, rank, next(iter(units), None), numbers)
+
+
+@cache
+def owned(header: str) -> tuple[str, Match] | None:
+    """The turbine and signal of a header such as "T01_WindSpeed" or "Power WTG 7 (kW)"."""
+    fits = [
+        (match.numbers, order, owner, match)
+        for order, (owner, rest) in enumerate(_splits(header) if len(header) < 200 else ())
+        for match in matches(rest)[:1]
+        if match.field in UNITS and _may_own(owner)
+    ]
+    return min(fits)[2:] if fits else None
+
+
+def _splits(header: str) -> Iterator[tuple[str, str]]:
+    """Each way to cut a run of pieces out of a header, the likeliest first."""
+    for pattern in (_PIECE, _FINE_PIECE):
+        spans = [piece.span() for piece in pattern.finditer(header)][:16]
+        runs = [(0, last) for last in range(len(spans) - 1)]
+        runs += [(first, first + size) for size in range(4) for first in range(1, len(spans) - size)]
+        for first, last in runs:
+            if first and MEANING.get(header[slice(*spans[first - 1])].lower()) in ("turbine", "device"):
+                first -= 1
+            start, end = spans[first][0], spans[last][1]
+            yield header[start:end], f"{header[:start]} {header[end:]}"
+
+
+def _may_own(owner: str) -> bool:
+    pieces = _PIECE.findall(owner)
+    # In "EST01" the letters are a farm's code, not a word.
+    keys = {MEANING.get(word) for piece in pieces for word in (piece.lower(), *tokens(piece) * piece.isalpha())}
+    if keys & {"statistic", "decoy", "minute", "mean"}:
+        return False
+    # "Farm A" and "Total" are sums, but "Farm.WTG01" is a turbine.
+    return any(map(str.isdigit, owner)) or not (keys & {"farm", "total"} or (words(owner) and "letter" not in keys))
+
+
+def is_unit(cell: str) -> bool:
+    return "".join(tokens(cell)) in UNIT_WORDS
+
+
+def is_statistic(cell: str) -> bool:
+    known = words(cell)
+    return (
+        known is not None and bool(known) and {MEANING.get(word) for word in known} <= {"mean", "statistic", "minute"}
+    )
+
+
+def same_name(given: str, header: str) -> bool:
+    """Whether the user means this header, give or take case, spacing and a unit at its end."""
+    given, header = " ".join(given.casefold().split()), header.casefold()
+    return given in (header, re.sub(r" ?(\[[^\[]*\]|\([^(]*\))$", "", header))
+
+
+class Vocabulary:
+    """The known names, and those that the user gave with `--column`."""
+
+    def __init__(self, given: Mapping[str, str]) -> None:
+        self.given = given
+
+    def match(self, header: str) -> str | None:
+        """The field that a header names, with or without a turbine's name in it."""
+        for field, name in self.given.items():
+            if same_name(name, header):
+                return field
+        if found := matches(header):
+            return found[0].field
+        return pair[1].field if (pair := owned(header)) else None
+
+    def fields(self, row: Iterable[str]) -> set[str]:
+        return {field for header in row if header and (field := self.match(header))}

@@ -1,0 +1,118 @@
+"""One sheet understood as far as it can be without the other files."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from detector.errors import BadInput
+from streams.files.findings import Choice, Findings, NotAnExport, some
+from streams.files.meaning import comments, zones
+from streams.files.meaning.columns import NEEDED, Layout, find_layout
+from streams.files.meaning.date_order import Dates
+from streams.files.meaning.names import GIVEN
+from streams.files.meaning.numbers import decimal_mark
+from streams.files.meaning.rows import usable_rows
+from streams.files.meaning.signals import Signal, read_signal
+from streams.files.meaning.stamps import Stamps
+from streams.files.meaning.times import Times, read_times
+from streams.files.meaning.turbines import Names, read_names
+from streams.files.settings import InputSettings
+from streams.files.sheet import Cells, Mask, Origin, Sheet
+
+
+@dataclass
+class Table:
+    """The usable rows of a sheet. `signals` is keyed by the turbine that the headers name, or by ""."""
+
+    origin: Origin
+    dates: Dates
+    zoned: Mask
+    zone: tzinfo
+    names: Names | None  # None where the headers name the turbines, or nothing does
+    signals: dict[str, dict[str, Signal]]
+    given: set[str]  # the fields for which it has the column that the user named
+
+
+def read_table(sheet: Sheet, settings: InputSettings, findings: Findings) -> Table:
+    place = sheet.origin.place
+    layout = find_layout(sheet, settings.columns)
+    cells = sheet.read(layout.positions)
+    if not any(column.matches(r"\d").any() for column in cells.values()):
+        raise NotAnExport(place, "has a header but no records", "Export a period that has data.", 99)
+    times = read_times(sheet, layout.others, cells, settings, findings)
+    findings.choices[Choice("timestamp", " + ".join(sheet.headers[at] or f"#{at + 1}" for at in times.positions))] = (
+        None
+    )
+    names = read_names(sheet, layout, cells, settings, findings)
+    usable = usable_rows(sheet, cells, times, names, findings)
+    stamps = times.stamps
+    if not usable.all():
+        cells = {position: column.where(usable) for position, column in cells.items()}
+        stamps = Stamps({order: seconds[usable] for order, seconds in stamps.readings.items()}, stamps.zoned[usable])
+        names = names and Names(names.names, names.codes[usable])
+    if layout.incomplete:
+        findings.note(place, f"Left out for want of wind speed or power: {some(layout.incomplete)}.")
+    return Table(
+        sheet.origin,
+        Dates(place, stamps.readings, cells[times.positions[0]].text(0)),
+        stamps.zoned,
+        UTC if stamps.zoned.all() else _zone(sheet, times, settings, findings),
+        names,
+        _signals(sheet, layout, cells, settings, findings),
+        {match.field for found in layout.every for match in found.values() if match.rank == GIVEN},
+    )
+
+
+def _signals(
+    sheet: Sheet, layout: Layout, cells: Mapping[int, Cells], settings: InputSettings, findings: Findings
+) -> dict[str, dict[str, Signal]]:
+    place = sheet.origin.place
+    mark = decimal_mark(
+        (name, cells[at]) for fields in layout.signals.values() for name, found in fields.items() for at in found
+    )
+    if mark == ",":
+        findings.note(place, "Numbers have a decimal comma.")
+    signals: dict[str, dict[str, Signal]] = {owner: {} for owner in layout.signals}
+    for owner, fields in layout.signals.items():
+        for name, found in fields.items():
+            signal, rivals = read_signal(name, found, sheet, cells, mark, settings)
+            if rivals:
+                findings.note(
+                    "" if owner else place,
+                    f"{name} is from {some([signal.header.replace(owner, '*') if owner else signal.header])}, the first of {len(rivals) + 1} columns that fit. --column chooses another.",
+                )
+            unread = [
+                text for text in signal.missing if re.search(r"\d", text) and not re.fullmatch(r"[-−\d.,]+", text)
+            ]
+            if name in NEEDED and sum(signal.missing[text] for text in unread) > len(signal.values) / 2:
+                raise BadInput(
+                    f"{place}: {some([signal.header])} holds {some(unread, 2)}, which are no numbers. Export plain numbers, or name another column with --column '{name}=HEADER'."
+                )
+            if name in NEEDED or not np.isnan(signal.values).all():
+                signals[owner][name] = signal
+            else:
+                findings.note(place, f"{some([signal.header])} holds no numbers, and is left out.")
+    return signals
+
+
+def _zone(sheet: Sheet, times: Times, settings: InputSettings, findings: Findings) -> tzinfo:
+    """For times that name none: the column's own zone, then the flag, then the comments."""
+    place, written = sheet.origin.place, comments.zone(sheet.comments)
+    if times.zone:
+        findings.note(place, f"Times are in {times.zone}, as their header says.")
+        return times.zone
+    if settings.timezone:
+        other = f', not in "{written}" as the file says' if written and written != settings.timezone else ""
+        findings.note(place, f"Times are taken to be in {settings.timezone}{other}.")
+        return ZoneInfo(settings.timezone)
+    if not written:
+        findings.note(place, "Times name no zone, and are taken as UTC. If they are local, give --timezone.")
+        return UTC
+    if not (zone := zones.named(written)):
+        raise BadInput(f"{place}: the time zone {some([written])} is not known. Give it as in --timezone Europe/Paris.")
+    findings.note(place, f"Times are in {zone}, as the lines above the header say.")
+    return zone

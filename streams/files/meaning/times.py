@@ -1,0 +1,160 @@
+"""Which columns give a row's time: a timestamp, a date and a time of day, or year, month, day and so on."""
+
+import re
+from collections.abc import Mapping
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from detector.errors import BadInput
+from detector.records import DAY, HOUR
+from streams.files.findings import Findings, some
+from streams.files.meaning import dates, zones
+from streams.files.meaning.columns import Candidates
+from streams.files.meaning.names import GIVEN
+from streams.files.meaning.numbers import read_numbers
+from streams.files.meaning.stamps import Stamps, read_clocks, read_stamps, split
+from streams.files.settings import InputSettings
+from streams.files.sheet import Cells, Floats, Sheet
+
+_DAY_ONE = dates.midnight("2000", 1, "1")
+
+
+class Times(NamedTuple):
+    stamps: Stamps
+    positions: list[int]  # the column with the date comes first
+    zone: tzinfo | None  # that the header names
+
+
+def read_times(
+    sheet: Sheet,
+    found: Mapping[str, Candidates],
+    cells: Mapping[int, Cells],
+    settings: InputSettings,
+    findings: Findings,
+) -> Times:
+    candidates = list(found.get("timestamp", {}))
+    parts = {
+        part: next(iter(found[part])) for part in ("year", "month", "day", "hour", "minute", "second") if part in found
+    }
+    stamps, positions = _dated(sheet, found, cells) or _from_parts(sheet, parts, candidates, cells, findings)
+    if _midnights(stamps):
+        stamps, positions = _with_clock(stamps, positions, candidates, parts, cells)
+    if stamps.form:
+        findings.note(sheet.origin.place, f"Times are read as {stamps.form}.")
+    header = " ".join(sheet.headers[position] for position in positions)
+    _check_zones(sheet, cells[positions[-1]], stamps, settings)
+    stamps = stamps._replace(
+        readings=_possible(sheet, cells[positions[0]], stamps.readings, header, settings.day_first)
+    )
+    return Times(stamps, positions, zones.in_header(header))
+
+
+def _readable(stamps: Stamps, cells: Cells) -> bool:
+    best = max(np.isfinite(times).sum() for times in stamps.readings.values())
+    return bool(best and best >= 0.3 * cells.matches(r"\d").sum())
+
+
+def _midnights(stamps: Stamps) -> bool:
+    return not any((times % DAY > 0).any() for times in stamps.readings.values())
+
+
+def _dated(
+    sheet: Sheet, found: Mapping[str, Candidates], cells: Mapping[int, Cells]
+) -> tuple[Stamps, list[int]] | None:
+    """The best-named column of full timestamps or, failing that, of dates."""
+    date_only = None
+    for position, match in found.get("timestamp", {}).items():
+        stamps = read_stamps(cells[position])
+        # Spreadsheets put a day of 1899 or 1900 before a time that has none.
+        if not _readable(stamps, cells[position]) or not any((times > DAY).any() for times in stamps.readings.values()):
+            continue
+        if not _midnights(stamps):
+            return date_only if date_only and match.rank >= 9 else (stamps, [position])
+        date_only = date_only or (stamps, [position])
+        if match.rank == GIVEN:
+            break
+    return date_only
+
+
+def _from_parts(
+    sheet: Sheet, parts: dict[str, int], candidates: list[int], cells: Mapping[int, Cells], findings: Findings
+) -> tuple[Stamps, list[int]]:
+    if {"year", "month", "day"} <= parts.keys():
+        positions = [parts[part] for part in ("day", "month", "year")]
+        rows = pd.MultiIndex.from_arrays([cells[position].codes for position in positions])
+        codes, distinct = rows.factorize()
+        texts = (
+            " ".join(cells[at].texts[code].as_py().removesuffix(".0") for at, code in zip(positions, row, strict=True))
+            for row in distinct
+        )
+        days = np.array([dates.day_start(text, "dmy") for text in texts])[codes]
+    elif "day" in parts and candidates and not {"year", "month"} & parts.keys():
+        findings.note(sheet.origin.place, "Days are numbered and have no dates. Day 1 is taken as 2000-01-01.")
+        positions = [parts["day"]]
+        days = _DAY_ONE + (_numbers(cells[parts["day"]]) - 1) * DAY
+    else:
+        column = cells[candidates[0]]
+        row = int(np.argmax(column.matches(".")))
+        raise BadInput(
+            f"{sheet.origin.place}: {sheet.at(row)}: {some([column.text(row)])} under {some([sheet.headers[candidates[0]]])} "
+            "is no date and time. Export times like 2024-01-31 10:20, or name their column with --column 'timestamp=HEADER'."
+        )
+    return Stamps({"": days}, np.zeros(len(days), bool)), positions
+
+
+def _with_clock(
+    stamps: Stamps, positions: list[int], candidates: list[int], parts: dict[str, int], cells: Mapping[int, Cells]
+) -> tuple[Stamps, list[int]]:
+    for position in candidates:
+        if position not in positions and _readable(clocks := read_clocks(cells[position]), cells[position]):
+            return stamps.plus(clocks.any)._replace(zoned=clocks.zoned), [*positions, position]
+    if "hour" not in parts:
+        return stamps, positions
+    used = {parts[part]: seconds for part, seconds in (("hour", HOUR), ("minute", 60), ("second", 1)) if part in parts}
+    clock = np.sum([_numbers(cells[position]) * seconds for position, seconds in used.items()], axis=0)
+    return stamps.plus(np.where((clock >= 0) & (clock <= DAY), clock, np.nan)), [*positions, *used]
+
+
+def _numbers(cells: Cells) -> Floats:
+    return read_numbers("", cells, ".").values
+
+
+def _check_zones(sheet: Sheet, cells: Cells, stamps: Stamps, settings: InputSettings) -> None:
+    """CST and IST each stand for several zones."""
+    if settings.timezone or stamps.zoned.all() or not cells.matches(r"[A-Z]{3}").any():
+        return
+    for zone in split(cells.texts).zone.texts.to_pylist():
+        if zone and np.isnan(dates.offset(zone)):
+            raise BadInput(f'{sheet.origin.place}: times are in "{zone}", which names no one zone. Give --timezone.')
+
+
+def _possible(
+    sheet: Sheet, cells: Cells, readings: dict[str, Floats], header: str, day_first: bool | None
+) -> dict[str, Floats]:
+    """The orders of day and month under which the most dates exist."""
+    if "" in readings:
+        return readings
+    valid = {order: np.isfinite(times) for order, times in readings.items()}
+    only = {order: valid[order] & ~valid[other] for order, other in (("dmy", "mdy"), ("mdy", "dmy"))}
+    example = {
+        order: f"{some([cells.text(row)])} ({sheet.at(row)})"
+        for order, rows in only.items()
+        for row in np.flatnonzero(rows)[:1]
+    }
+    most = max(rows.sum() for rows in valid.values())
+    if len(example) == 2 and not (valid["ymd"] >= (valid["dmy"] | valid["mdy"])).all():
+        raise BadInput(
+            f"{sheet.origin.place}: {example['dmy']} has the day first, but {example['mdy']} the month. "
+            "Export the file again with one order of day and month."
+        )
+    possible = {order: times for order, times in readings.items() if valid[order].sum() == most}
+    if day_first is not None:
+        order, other, flag = ("dmy", "mdy", "--day-first") if day_first else ("mdy", "dmy", "--month-first")
+        if other in example and order not in example:
+            raise BadInput(f"{sheet.origin.place}: {example[other]} is no date with {flag}. Leave that flag out.")
+        return {order: possible[order]} if order in possible else possible
+    hint = "".join(word[0] for word in re.findall(r"\b(?:dd|mm|yy|yyyy)\b", header.lower())[:3])
+    return {hint: possible[hint]} if hint in possible else possible

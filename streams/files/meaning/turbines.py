@@ -1,0 +1,117 @@
+"""Which turbine a row belongs to: by its column, `--turbine`, the comments, or the file's name."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from streams.files.findings import Choice, Findings, some
+from streams.files.meaning import comments
+from streams.files.meaning.columns import Layout
+from streams.files.meaning.names import is_unit
+from streams.files.meaning.words import DATA
+from streams.files.settings import InputSettings
+from streams.files.sheet import Cells, Codes, Floats, Origin, Sheet
+
+_MONTHS = "|".join(form for names in DATA["months"].values() for name in names.split() for form in (name, name[:3]))
+_PERIOD = re.compile(
+    rf"(?<![^\W_])((?:19|20)\d\d(?:[-_. ]?\d\d){{0,2}}|{_MONTHS}|[qh][1-4]|(?:part|week|kw) ?\d+)(?![^\W_])|\(\d+\)$",
+    re.IGNORECASE,
+)
+
+
+class Names(NamedTuple):
+    names: list[str]
+    codes: Codes  # each row's index into them
+
+
+def read_names(
+    sheet: Sheet, layout: Layout, cells: Mapping[int, Cells], settings: InputSettings, findings: Findings
+) -> Names | None:
+    """None if the headers name the turbines, or if only the file's name is left."""
+    place = sheet.origin.place
+    if "" not in layout.signals:
+        findings.note(place, "Each turbine has columns of its own, and is named after them.")
+        return None
+    for position, match in layout.others.get("turbine", {}).items():
+        column = cells[position]
+        # A column called "ID" or "Unit" may as well number the rows, or hold "kW".
+        doubtful = (
+            len(column.texts) > max(1, 0.9 * len(column.codes)) or is_unit(column.text(0)) and len(column.text(0)) > 1
+        )
+        if column.matches(".").any() and not (match.rank >= 3 and doubtful):
+            findings.choices[Choice("turbine", sheet.headers[position])] = None
+            farms = [cells[at] for at in layout.others.get("farm", {})]
+            return _with_farms(_names(column), _names(farms[0]), place, findings) if farms else _names(column)
+    name = settings.turbine or comments.turbine(sheet.comments)
+    if not name:
+        return None
+    if not settings.turbine:
+        findings.note("", "Turbines are named as the lines above the header say.")
+    return Names([name.strip()], np.zeros(len(next(iter(cells.values())).codes), np.int32))
+
+
+def _names(column: Cells) -> Names:
+    # Undo what spreadsheets do to a name, and what we do to keep it from them.
+    texts = [re.sub(r"^'(?=[=+\-@])|(?<=^\d)\.0$|(?<=^\d\d)\.0$", "", text) for text in column.texts.to_pylist()]
+    codes, names = pd.factorize(np.array(texts, dtype=object))
+    return Names(list(names), codes.astype(np.int32)[column.codes])
+
+
+def _with_farms(turbines: Names, farms: Names, place: str, findings: Findings) -> Names:
+    """Where two farms each have a "T01", the farm becomes part of every name."""
+    codes, pairs = pd.factorize(turbines.codes.astype(np.int64) * len(farms.names) + farms.codes)
+    both = [(farms.names[pair % len(farms.names)], turbines.names[pair // len(farms.names)]) for pair in pairs]
+    named = [turbine for farm, turbine in both if farm and turbine]
+    if len(set(named)) == len(named):
+        return turbines
+    findings.note(place, "Farms share turbine names, so each name starts with its farm.")
+    return Names([f"{farm} {turbine}".strip() if turbine else "" for farm, turbine in both], codes.astype(np.int32))
+
+
+class Nameless(NamedTuple):
+    origin: Origin
+    times: Floats
+    power: Floats
+
+
+def name_after_files(tables: Sequence[Nameless], findings: Findings) -> list[str]:
+    """Files whose names differ only by a period are one turbine, unless they disagree about the same times."""
+    groups: defaultdict[str, list[int]] = defaultdict(list)
+    for index, table in enumerate(tables):
+        groups[re.sub(r"([-_ .])[-_ .]+", r"\1", _PERIOD.sub("", table.origin.file)).strip("-_ .")].append(index)
+    names = [table.origin.file for table in tables]
+    for shared, members in groups.items():
+        origins = [tables[index].origin for index in members]
+        if _disagree([tables[index] for index in members]):
+            choices = ([origin.worksheet for origin in origins], [origin.folder for origin in origins])
+            chosen = next(
+                (choice for choice in choices if all(choice) and len(set(choice)) > 1),
+                [origin.file for origin in origins],
+            )
+        else:
+            one = origins[0].file if len({origin.file for origin in origins}) == 1 else shared or origins[0].folder
+            chosen = [one] * len(members)
+        for index, name in zip(members, chosen, strict=True):
+            names[index] = name
+    if names:
+        listed = some(dict.fromkeys(names))
+        findings.note(
+            "",
+            f"No column names the turbine, so it is called after the file: {listed}. --turbine gives one name to all.",
+        )
+    return names
+
+
+def _disagree(tables: Sequence[Nameless]) -> bool:
+    if len(tables) < 2:
+        return False
+    rows = pd.concat(
+        pd.DataFrame({"time": table.times, "power": table.power.round()}).drop_duplicates("time") for table in tables
+    ).dropna()
+    shared = rows.duplicated("time").sum()
+    # Two exports of one turbine may differ at their edges, or where data was revised.
+    return bool(shared > 0.2 * min(len(table.times) for table in tables) and rows.duplicated().sum() < shared / 2)

@@ -1,0 +1,77 @@
+"""Joins the rows of all tables into one, in order of time, with each turbine's timestamps unique."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from detector.errors import BadInput
+from detector.records import SIGNALS
+from streams.files.findings import Findings, count
+from streams.files.meaning.turbines import Names
+from streams.files.sheet import Floats, Mask
+
+
+@dataclass
+class Rows:
+    """Records in the file's order. A time is NaN where the clocks skipped it."""
+
+    place: str
+    times: Floats
+    names: Names
+    signals: dict[str, Floats]
+
+
+def merge(parts: Sequence[Rows], findings: Findings) -> pd.DataFrame:
+    """Empties `parts` of their signals as it goes, so that a large file is not held twice."""
+    names = sorted({name for part in parts for name in part.names.names})
+    index = {name: code for code, name in enumerate(names)}
+    turbines = np.concatenate(
+        [np.array([index[name] for name in part.names.names], np.int32)[part.names.codes] for part in parts]
+    )
+    times = np.concatenate([part.times for part in parts])
+    order = np.lexsort((turbines, times))[: np.isfinite(times).sum()]
+    times, turbines = times[order], turbines[order]
+    repeated = np.concatenate([[False], (times[1:] == times[:-1]) & (turbines[1:] == turbines[:-1])])[: len(times)]
+    if repeated.any():
+        _account(parts, order, repeated, findings)
+        order, times, turbines = order[~repeated], times[~repeated], turbines[~repeated]
+    columns = {
+        "timestamp": times,
+        "turbine": pd.Categorical.from_codes(turbines, pd.Index(names)).remove_unused_categories(),
+    }
+    for signal in SIGNALS:
+        if any(signal in part.signals for part in parts):
+            values = [
+                part.signals.pop(signal) if signal in part.signals else np.full(len(part.times), np.nan)
+                for part in parts
+            ]
+            columns[signal] = np.concatenate(values)[order]
+    return pd.DataFrame(columns, copy=False)
+
+
+def _account(parts: Sequence[Rows], order: NDArray[np.intp], repeated: Mask, findings: Findings) -> None:
+    """Count the repeats. Where a table keeps contradicting itself, its rows are of several turbines or times."""
+    later, earlier = order[repeated], order[np.flatnonzero(repeated) - 1]
+    differs = np.zeros(len(later), bool)
+    for signal in ("wind_speed", "power"):
+        values = np.concatenate([part.signals[signal] for part in parts])
+        differs |= ~np.isclose(values[later], values[earlier], rtol=1e-3, atol=0.05, equal_nan=True)
+    ends = np.cumsum([len(part.times) for part in parts])
+    source, source_before = np.searchsorted(ends, later, "right"), np.searchsorted(ends, earlier, "right")
+    within = np.bincount(source[differs & (source == source_before)], minlength=len(parts))
+    for part, clashes in zip(parts, within, strict=True):
+        if clashes >= max(20, 0.3 * len(part.times)):
+            raise BadInput(
+                f"{part.place}: {clashes:,} of {len(part.times):,} rows repeat a timestamp with other values. If it holds "
+                "several turbines, name their column with --column 'turbine=HEADER'. If its times lack the hour, "
+                "the seconds or AM and PM, export them in full."
+            )
+    findings.dropped["repeated timestamp"] += len(later)
+    if differs.any():
+        findings.note(
+            "",
+            f"{count(int(differs.sum()), 'row')} had a timestamp already seen, but other values. The first was kept.",
+        )
