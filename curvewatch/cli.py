@@ -1,10 +1,18 @@
 """The `curvewatch` command."""
 
 import sys
+from typing import Annotated
 
 import typer
 
-from curvewatch.terminal import complain
+from curvewatch.commands.demo import demo
+from curvewatch.commands.feed import feed
+from curvewatch.commands.fit import fit
+from curvewatch.commands.relearn import relearn
+from curvewatch.commands.replay import replay
+from curvewatch.commands.run import run
+from curvewatch.commands.simulate import simulate
+from curvewatch.terminal import complain, say
 from detector.errors import BadInput
 from streams.errors import ServiceError
 
@@ -14,10 +22,22 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so secrets
 )
+for command in (demo, replay, fit, run, feed, simulate, relearn):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"curvewatch {version('curvewatch')}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
     pass
 
 

@@ -93,7 +93,9 @@ class Alarms(Struct):
         lost = max(alarm.lost_kwh, 0.0)
         costs = f"; {lost:,.0f} kWh lost in all" if lost >= 1 else ""
         message = f"{why} after {duration(max(time - alarm.event.since, 0))}{costs}."
-        cleared = replace(alarm.event, time=time, state="cleared", message=message, loss=alarm.loss, lost_energy_kwh=lost)
+        cleared = replace(
+            alarm.event, time=time, state="cleared", message=message, loss=alarm.loss, lost_energy_kwh=lost
+        )
         out.alarms.append(cleared)
 
     def current(self) -> tuple[AlarmEvent, ...]:

@@ -88,7 +88,7 @@ class Curve(Struct, dict=True):
     def _covered(self) -> Array:
         wind = np.sort(self.samples[:, WIND])
         nearby = np.searchsorted(wind, WIND_GRID + 0.5 + STEP) - np.searchsorted(wind, WIND_GRID - 0.5)
-        covered: Array = (nearby >= 5) & (WIND_GRID + STEP > wind[0]) & (wind[-1] > WIND_GRID)
+        covered: Array = (nearby >= 5) & (wind[0] < WIND_GRID + STEP) & (wind[-1] > WIND_GRID)
         return covered
 
     @cached_property

@@ -30,7 +30,9 @@ def fit_curve(samples: Array, rated_power: float, model: ModelSettings, start: C
         samples = _usable(_without_outliers(samples, rated_power), inputs, rated_power)
         residuals = rough_residuals(samples[:, WIND], samples[:, POWER].astype(float)) / rated_power
         kernel = Kernel(model.kernel, 0.2, (0.8, *[3.0] * len(inputs)))
-        start = Curve(samples, inputs, rated_power, kernel, model.solver, noise_variances(samples[:, WIND], residuals), [])
+        start = Curve(
+            samples, inputs, rated_power, kernel, model.solver, noise_variances(samples[:, WIND], residuals), []
+        )
     curve = update_curve(start, samples, rated_power)
     try:
         kernel, _ = tune(curve.kernel, *curve.training_data(), model.solver)

@@ -91,7 +91,9 @@ class Site(Struct):
 
     def _learn_scatter(self, sectors: Array, z_squared: Array, judged: Array) -> None:
         counts = np.array(self.sectors.counts)
-        excess = np.bincount(sectors, judged * (z_squared / z_squared[judged].mean() - 1), SECTORS) if judged.any() else 0
+        excess = (
+            np.bincount(sectors, judged * (z_squared / z_squared[judged].mean() - 1), SECTORS) if judged.any() else 0
+        )
         variance = np.square(self.scatter) * np.exp(np.clip(excess / (counts + 100), -0.5, 0.5))
         variance /= (variance @ counts + 1e-9) / (counts.sum() + 1e-9)
         self.scatter = np.sqrt(np.clip(variance, 0.4, 9)).tolist()

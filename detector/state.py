@@ -70,7 +70,11 @@ def save(state: State) -> dict[str, bytes]:
         held[mode], newest[mode] = learner.held[:split], (learner.due, bytes(learner.held[split:]))
     rules = {name: msgspec.Raw(_ENCODER.encode(rule)) for name, rule in state.rules.items()}
     models = {mode: learner.model for mode, learner in state.learners.items()}
-    parts = {"live": _LivePart(state.live, rules, newest), "held": held, "model": _ModelPart(models, state.learned_with)}
+    parts = {
+        "live": _LivePart(state.live, rules, newest),
+        "held": held,
+        "model": _ModelPart(models, state.learned_with),
+    }
     return {name: seal(_ENCODER.encode(part)) for name, part in parts.items()}
 
 

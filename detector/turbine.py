@@ -1,7 +1,7 @@
 """One turbine's detector."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import inf, nan
 
 from detector import state as stored
@@ -36,6 +36,7 @@ class Turbine:
     ) -> None:
         """With `saved`, from `save`, it carries on from there, and tells `out` what changed settings have reset."""
         self.name, self.settings = name, settings
+        self.observer: Callable[[Reading], None] | None = None  # is shown each reading, once it has been judged
         self._state = stored.State() if saved is None else stored.load(saved)
         adapt(name, self._state, settings, reference, out or Output())
         self._live = self._state.live
@@ -63,6 +64,8 @@ class Turbine:
             reading = self._score(mean, learner, out)
             self._judge(reading, out)
             self._learn(reading, learner, out)
+            if self.observer:
+                self.observer(reading)
 
     def _score(self, record: Record, learner: Learner, out: Output) -> Reading:
         live, settings = self._live, self.settings
@@ -135,6 +138,11 @@ class Turbine:
     def save(self) -> dict[str, bytes]:
         """The whole state, in named parts. All but `live` change rarely."""
         return stored.save(self._state)
+
+    @property
+    def clock(self) -> float:
+        """The time of the newest record that was accepted; NaN before the first."""
+        return self._live.ordering.last if self._live.ordering.last > -inf else nan
 
     @property
     def curve(self) -> Curve | None:

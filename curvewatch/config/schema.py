@@ -4,6 +4,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from curvewatch.config.validation import merge, validate
 from detector.settings import TurbineSettings
@@ -33,6 +34,10 @@ class Config(Sections, frozen=True):
 
     fleet: Tree = {}  # `defaults`, as it was written
     forced: Tree = {}  # from flags and variables, which beat every part of the file
+
+    def forcing(self, **settings: Any) -> "Config":
+        """The same config, with these settings for every turbine."""
+        return replace(self, defaults=replace(self.defaults, **settings), forced=merge(self.forced, settings))
 
     def turbine(self, name: str) -> TurbineSettings:
         """The fleet's defaults, then every group that holds the turbine in order, then its own entry."""

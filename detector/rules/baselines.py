@@ -34,7 +34,9 @@ class Baseline(Rule):
             return None
         loss, lost = reading.lost_since(self.onset)
         message = f"Under its power curve for {lasted(reading, self.onset.time)}; {cost(loss, lost)}. Check the yaw."
-        return Finding("underperformance", "warning", self.onset.time, message, loss, lost, {"rule": settings.alarms.rule})
+        return Finding(
+            "underperformance", "warning", self.onset.time, message, loss, lost, {"rule": settings.alarms.rule}
+        )
 
 
 class Fisher(Baseline):

@@ -70,7 +70,7 @@ class Yaw(Rule):
         return error
 
     def _gather(self, reading: Reading, error: float, least: float) -> None:
-        if self.onset is None or error * self.total < 0 and abs(error) > least:
+        if self.onset is None or (error * self.total < 0 and abs(error) > least):
             self.onset, self.total, self.count, self.streak = reading.before, 0.0, 0, 0
         side = 1.0 if (self.total or error) > 0 else -1.0
         # A vane is steadier in a good wind.
