@@ -3,16 +3,30 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
 from itertools import chain, repeat
 from math import nan
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from detector.records import SIGNALS, Record
 from streams.files.findings import Choice
 
-_CHUNK = 20_000
+_CHUNK = 4_096
+
+
+class Span(NamedTuple):
+    """One turbine's share of the records. `interval` is the usual step in seconds."""
+
+    turbine: str
+    records: int
+    first: datetime
+    last: datetime
+    interval: float
 
 
 @dataclass
@@ -24,17 +38,36 @@ class Dataset:
     dropped: Counter[str] = field(default_factory=Counter)
     columns: list[Choice] = field(default_factory=list)
 
-    @property
+    @cached_property
     def turbines(self) -> list[str]:
         return list(self.table["turbine"].cat.categories)
 
     def records(self, turbine: str | None = None) -> Iterator[Record]:
         """All records, or one turbine's, in order of time."""
-        table = self.table if turbine is None else self.table[self.table["turbine"] == turbine]
-        return chain.from_iterable(_records(table.iloc[at : at + _CHUNK]) for at in range(0, len(table), _CHUNK))
+        rows = np.arange(len(self.table)) if turbine is None else self._rows[turbine]
+        return chain.from_iterable(self._records(rows[at : at + _CHUNK]) for at in range(0, len(rows), _CHUNK))
 
+    def spans(self) -> Iterator[Span]:
+        for turbine in self.turbines:
+            times = self._arrays["timestamp"][self._rows[turbine]]
+            first, last = (datetime.fromtimestamp(time, UTC) for time in times[[0, -1]])
+            yield Span(turbine, len(times), first, last, float(np.median(np.diff(times))) if len(times) > 1 else nan)
 
-def _records(table: pd.DataFrame) -> Iterator[Record]:
-    names = np.array(table["turbine"].cat.categories, dtype=object)[table["turbine"].cat.codes.to_numpy()]
-    signals = (table[signal].tolist() if signal in table else repeat(nan) for signal in SIGNALS)
-    return map(Record, table["timestamp"].tolist(), names.tolist(), *signals)
+    @cached_property
+    def _rows(self) -> dict[str, NDArray[np.intp]]:
+        codes = self._arrays["turbine"]
+        ends = np.cumsum(np.bincount(codes, minlength=len(self.turbines)))
+        return dict(zip(self.turbines, np.split(np.argsort(codes, kind="stable"), ends[:-1]), strict=True))
+
+    @cached_property
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        return {
+            str(name): (column.cat.codes if name == "turbine" else column).to_numpy()
+            for name, column in self.table.items()
+        }
+
+    def _records(self, rows: NDArray[np.intp]) -> Iterator[Record]:
+        arrays = self._arrays
+        names = map(self.turbines.__getitem__, arrays["turbine"][rows].tolist())
+        signals = (arrays[signal][rows].tolist() if signal in arrays else repeat(nan) for signal in SIGNALS)
+        return map(Record, arrays["timestamp"][rows].tolist(), names, *signals)

@@ -65,9 +65,9 @@ def _account(parts: Sequence[Rows], order: NDArray[np.intp], repeated: Mask, fin
     for part, clashes in zip(parts, within, strict=True):
         if clashes >= max(20, 0.3 * len(part.times)):
             raise BadInput(
-                f"{part.place}: {clashes:,} of {len(part.times):,} rows repeat a timestamp with other values. If it holds "
-                "several turbines, name their column with --column 'turbine=HEADER'. If its times lack the hour, "
-                "the seconds or AM and PM, export them in full."
+                f"{part.place}: {clashes:,} of {len(part.times):,} rows repeat a timestamp with other values. "
+                "If it holds several turbines, name their column with --column 'turbine=HEADER'. "
+                "If its times lack the hour, the seconds or AM and PM, export them in full."
             )
     findings.dropped["repeated timestamp"] += len(later)
     if differs.any():

@@ -96,7 +96,8 @@ def _join(header: Row, above: Row, below: list[Row], vocabulary: Vocabulary) -> 
 
 def _filled(row: Row) -> Row:
     """A merged cell stands for the blank ones to its right."""
-    return list(accumulate(row, lambda left, cell: cell or left))
+    filled: Iterable[str] = accumulate(row, lambda left, cell: cell or left, initial="")
+    return list(filled)[1:]
 
 
 def _with_statistics(names: Row, statistics: Row) -> Row:

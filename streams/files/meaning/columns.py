@@ -47,7 +47,7 @@ def find_layout(sheet: Sheet, given: Mapping[str, str]) -> Layout:
     if _is_wide(complete, plain, others):
         weather = {signal: found for signal, found in plain.items() if signal in _WEATHER and not _numbered(found)}
         signals = {owner: weather | fields for owner, fields in complete.items()}
-        if len(complete) == 1 and ("turbine" in others or not re.search(r"\d", *complete)):
+        if len(complete) == 1 and ("turbine" in others or not re.search(r"\d", min(complete))):
             signals = {"": next(iter(signals.values()))}  # a mere prefix, such as "scada."
         incomplete = [owner for owner in owners if owner not in complete and re.search(r"\d", owner)]
     else:

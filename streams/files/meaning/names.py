@@ -55,6 +55,8 @@ def matches(header: str) -> tuple[Match, ...]:
 
 
 def _match(field: str, known: tuple[str, ...]) -> Match | None:
+    if field == "power" and [word for word in known if MEANING.get(word) not in {*_ASIDE, "generator"}][:1] == ["w"]:
+        known = tuple("p" if word == "w" else word for word in known)  # IEC 61400-25's name for power, in any unit
     units = {UNITS[field][word] for word in known if word in UNITS.get(field, ())}
     rest = [word for word in known if word not in UNITS.get(field, ())]
     numbers = sum(word[0].isdigit() and word not in MEANING and word not in UNIT_WORDS for word in rest)

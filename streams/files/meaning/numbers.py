@@ -15,23 +15,8 @@ _SAMPLE = 3_000
 _THOUSANDS = ("power", "power_limit", "pressure")  # no other signal reaches 1,000
 _ALWAYS_MISSING = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -99.99, -32768, -32767)
 # These can be true readings, so they are missing only when far from all other values.
-_SOMETIMES_MISSING = (
-    -99,
-    -99.9,
-    -1000,
-    99.99,
-    999,
-    999.9,
-    999.99,
-    9999,
-    9999.9,
-    9999.99,
-    99999,
-    999999,
-    32767,
-    65535,
-    6553.5,
-)
+_NINES = (99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+_SOMETIMES_MISSING = (*_NINES, -99, -99.9, -1000, 32767, 3276.7, 65535, 6553.5)
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -104,8 +89,8 @@ def _floats(texts: pa.StringArray, valid: pa.BooleanArray) -> Floats:
 def _is_mark(values: Floats) -> Mask:
     with np.errstate(over="ignore"):
         single = values.astype(np.float32)  # a logger's -99.99 may come out as -99.989998
-    mark = np.isin(single, np.float32(_ALWAYS_MISSING)) | ~(np.abs(values) < 1e15)
-    doubtful = np.isin(single, np.float32(_SOMETIMES_MISSING))
+    mark = np.isin(single, np.array(_ALWAYS_MISSING, np.float32)) | ~(np.abs(values) < 1e15)
+    doubtful = np.isin(single, np.array(_SOMETIMES_MISSING, np.float32))
     others = values[~mark & ~doubtful]
     low, high = (others.min(), others.max()) if len(others) else (0.0, 999.0)
     return np.asarray(mark | (doubtful & ((values > 1.25 * high) | (values < min(0.0, 1.25 * low)))))

@@ -9,7 +9,6 @@ from streams.files.meaning.magnitudes import share_plausible
 from streams.files.sheet import Floats
 
 
-
 def _median(values: Floats) -> float:
     values = values[:: len(values) // 50_000 + 1]
     values = values[np.isfinite(values)]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from detector.errors import BadInput
 from streams.files.findings import Findings, count, some
-from streams.files.meaning.times import Times
+from streams.files.meaning.times import TIME_FIX, Times
 from streams.files.meaning.turbines import Names
 from streams.files.sheet import Cells, Mask, Sheet
 
@@ -59,10 +59,7 @@ def _account_for_times(
     row = int(numbers[lost.argmax()])
     example = f"{some([' '.join(cells[position].text(row) for position in times.positions).strip()])} ({sheet.at(row)})"
     if lost.sum() > max(5, 0.25 * (~timeless).sum()):
-        raise BadInput(
-            f"{sheet.origin.place}: {example} and {lost.sum() - 1:,} more are no date and time. "
-            "Export times like 2024-01-31 10:20, or name their column with --column 'timestamp=HEADER'."
-        )
+        raise BadInput(f"{sheet.origin.place}: {example} and {lost.sum() - 1:,} more are no date and time. {TIME_FIX}")
     findings.note(sheet.origin.place, f"No time could be read in {count(int(lost.sum()), 'row')}, such as {example}.")
 
 

@@ -13,11 +13,12 @@ from streams.files.meaning import magnitudes, plausibility
 from streams.files.meaning.columns import NEEDED, Candidates, absent
 from streams.files.meaning.magnitudes import Doubt, Size
 from streams.files.meaning.names import GIVEN
-from streams.files.meaning.numbers import read_numbers
+from streams.files.meaning.numbers import Numbers, read_numbers
 from streams.files.settings import InputSettings
 from streams.files.sheet import Cells, Floats, Sheet
 from streams.units import Unit, units_of
 
+_MARK = r"[-+−]?\d[\d ]*([.,]\d{3})*([.,]\d+)?([eE][-+]?\d+)?|#.*|\[-?\d+\].*|-?1\.#.*"
 _NO_POWER = re.compile(r"(?i)(?<![a-z])([km]?wh|[km]?var?h?|p\.?u\.?)(?![a-z])|%")
 
 
@@ -35,8 +36,8 @@ class Signal:
 
 def read_signal(
     name: str, found: Candidates, sheet: Sheet, cells: Mapping[int, Cells], mark: str, settings: InputSettings
-) -> tuple[Signal, list[str]]:
-    """The first of equally good columns, and the headers of its rivals. Empty columns and copies are none."""
+) -> tuple[Signal, int]:
+    """The first of equally good columns, and how many rivals it has. Empty columns and copies are none."""
     read = {position: read_numbers(name, cells[position], mark) for position in found}
     filled = [position for position, numbers in read.items() if not np.isnan(numbers.values).all()]
     first = (filled or list(read))[0]
@@ -54,8 +55,19 @@ def read_signal(
             f"{sheet.origin.place}: {some([header])} is in {label[0]}, which is no unit of active power. "
             f"Name a column in W, kW or MW with --column '{name}=HEADER'."
         )
-    signal = Signal(header, numbers.values, unit, basis, match.rank < 0, numbers.missing)
-    return signal, [sheet.headers[at] for at in rivals]
+    if name in NEEDED:
+        _check_numbers(name, sheet.origin.place, header, numbers)
+    return Signal(header, numbers.values, unit, basis, match.rank < 0, numbers.missing), len(rivals)
+
+
+def _check_numbers(name: str, place: str, header: str, numbers: Numbers) -> None:
+    """Words and marks stand for missing values, but many cells with digits in them are values that we fail to read."""
+    unread = [text for text in numbers.missing if re.search(r"\d", text) and not re.fullmatch(_MARK, text)]
+    if sum(numbers.missing[text] for text in unread) > max(5, 0.1 * len(numbers.values)):
+        raise BadInput(
+            f"{place}: {some([header])} holds {some(unread, 2)}, which are no numbers. If a spreadsheet has turned "
+            f"them into dates, use the original export; or name another column with --column '{name}=HEADER'."
+        )
 
 
 def _ambiguous(name: str, sheet: Sheet, positions: list[int]) -> BadInput:

@@ -1,6 +1,5 @@
 """One sheet understood as far as it can be without the other files."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -71,31 +70,20 @@ def _signals(
     sheet: Sheet, layout: Layout, cells: Mapping[int, Cells], settings: InputSettings, findings: Findings
 ) -> dict[str, dict[str, Signal]]:
     place = sheet.origin.place
-    mark = decimal_mark(
-        (name, cells[at]) for fields in layout.signals.values() for name, found in fields.items() for at in found
-    )
+    columns = [(owner, name, found) for owner, fields in layout.signals.items() for name, found in fields.items()]
+    mark = decimal_mark((name, cells[position]) for _, name, found in columns for position in found)
     if mark == ",":
         findings.note(place, "Numbers have a decimal comma.")
     signals: dict[str, dict[str, Signal]] = {owner: {} for owner in layout.signals}
-    for owner, fields in layout.signals.items():
-        for name, found in fields.items():
-            signal, rivals = read_signal(name, found, sheet, cells, mark, settings)
-            if rivals:
-                findings.note(
-                    "" if owner else place,
-                    f"{name} is from {some([signal.header.replace(owner, '*') if owner else signal.header])}, the first of {len(rivals) + 1} columns that fit. --column chooses another.",
-                )
-            unread = [
-                text for text in signal.missing if re.search(r"\d", text) and not re.fullmatch(r"[-−\d.,]+", text)
-            ]
-            if name in NEEDED and sum(signal.missing[text] for text in unread) > len(signal.values) / 2:
-                raise BadInput(
-                    f"{place}: {some([signal.header])} holds {some(unread, 2)}, which are no numbers. Export plain numbers, or name another column with --column '{name}=HEADER'."
-                )
-            if name in NEEDED or not np.isnan(signal.values).all():
-                signals[owner][name] = signal
-            else:
-                findings.note(place, f"{some([signal.header])} holds no numbers, and is left out.")
+    for owner, name, found in columns:
+        signal, rivals = read_signal(name, found, sheet, cells, mark, settings)
+        header = some([signal.header.replace(owner, "*") if owner else signal.header])
+        if rivals:
+            findings.note(place, f"{name} is from {header}, the first of {rivals + 1} columns that fit equally.")
+        if name in NEEDED or not np.isnan(signal.values).all():
+            signals[owner][name] = signal
+        else:
+            findings.note(place, f"{some([signal.header])} holds no numbers, and is left out.")
     return signals
 
 

@@ -48,8 +48,7 @@ def spread(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
         rows = tags.codes == codes[position - len(keys)]
         spread = np.full(len(starts), len(values.texts), np.int32)
         spread[records[rows]] = values.codes[rows]
-        used, spread = np.unique(spread, return_inverse=True)
-        return Cells(texts.take(used), spread.astype(np.int32))
+        return Cells(texts, spread).where(np.ones(len(starts), bool))
 
     def columns(positions: Sequence[int]) -> dict[int, Cells]:
         limits.check_size(sheet.origin.place, len(starts), len(positions))

@@ -19,6 +19,7 @@ from streams.files.meaning.stamps import Stamps, read_clocks, read_stamps, split
 from streams.files.settings import InputSettings
 from streams.files.sheet import Cells, Floats, Sheet
 
+TIME_FIX = "Export times like 2024-01-31 10:20, or name their column with --column 'timestamp=HEADER'."
 _DAY_ONE = dates.midnight("2000", 1, "1")
 
 
@@ -98,10 +99,8 @@ def _from_parts(
     else:
         column = cells[candidates[0]]
         row = int(np.argmax(column.matches(".")))
-        raise BadInput(
-            f"{sheet.origin.place}: {sheet.at(row)}: {some([column.text(row)])} under {some([sheet.headers[candidates[0]]])} "
-            "is no date and time. Export times like 2024-01-31 10:20, or name their column with --column 'timestamp=HEADER'."
-        )
+        cell, header = some([column.text(row)]), some([sheet.headers[candidates[0]]])
+        raise BadInput(f"{sheet.origin.place}: {sheet.at(row)}: {cell} under {header} is no date and time. {TIME_FIX}")
     return Stamps({"": days}, np.zeros(len(days), bool)), positions
 
 

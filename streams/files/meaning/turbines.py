@@ -39,8 +39,8 @@ def read_names(
     for position, match in layout.others.get("turbine", {}).items():
         column = cells[position]
         # A column called "ID" or "Unit" may as well number the rows, or hold "kW".
-        doubtful = (
-            len(column.texts) > max(1, 0.9 * len(column.codes)) or is_unit(column.text(0)) and len(column.text(0)) > 1
+        doubtful = len(column.texts) > max(1, 0.9 * len(column.codes)) or (
+            is_unit(column.text(0)) and len(column.text(0)) > 1
         )
         if column.matches(".").any() and not (match.rank >= 3 and doubtful):
             findings.choices[Choice("turbine", sheet.headers[position])] = None

@@ -59,7 +59,7 @@ def to_utc(wall: Floats, zone: tzinfo, turbines: Codes, values: Floats) -> Float
         for summer in (True, False)
     ]
     early, late = np.fmax(*shifts), np.fmin(*shifts)
-    times = wall - early[codes]
+    times: Floats = wall - early[codes]
     twice = (early > late)[codes]
     for turbine in np.unique(turbines[twice]):
         rows = np.flatnonzero(turbines == turbine)

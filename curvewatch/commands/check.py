@@ -1,0 +1,162 @@
+"""`curvewatch check`: is the config valid, and how are the files understood?"""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+import typer
+
+from curvewatch.options import FILES, TURBINE, configured
+from curvewatch.terminal import progress, say, table
+from detector.errors import BadInput
+
+if TYPE_CHECKING:
+    from curvewatch.config import Config
+    from detector.turbine import Turbine
+    from streams.files.dataset import Dataset
+
+_BASIS = {"label": "as labelled", "config": "from the config", "magnitude": "from its size", "assumed": "assumed"}
+_MOST_ROWS = 40
+_USED = ("scored", "learning")
+
+
+class Trial(NamedTuple):
+    """What the detector made of one turbine's records."""
+
+    turbine: "Turbine"
+    statuses: Counter[str]
+    notes: list[str]
+
+
+@configured(*TURBINE, *FILES)
+def check(
+    config: "Config",
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE...]", help="SCADA exports, or folders of them.")
+    ] = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Save the records as understood, before filtering.")
+    ] = None,
+) -> None:
+    """Validate the settings, and say how files are understood.
+
+    Example: curvewatch check export.csv --timezone Europe/Paris --write clean.csv
+    """
+    from curvewatch.fleet import Fleet
+
+    fleet = Fleet(config)
+    for name in config.turbines:
+        fleet.open(name)
+    if write:
+        _check_target(write, files or [])
+    if not files:
+        say("The settings are valid. Give a file to see how it is understood.")
+        return
+
+    from streams.files.reader import read_files
+    from streams.files.writers import write_records
+
+    defaults = config.defaults
+    dataset = read_files(files, config.input, rated_power=defaults.rated_power, elevation=defaults.elevation)
+    trials = []
+    with progress("Trying the filters", len(dataset.turbines)) as advance:
+        for name in dataset.turbines:
+            trials.append(_try(fleet.open(name), dataset))
+            advance(1)
+    _show_reading(dataset)
+    _show_assumptions(dataset, trials, config)
+    _show_filters(trials)
+    _show_verdict(trials)
+    if write:
+        write_records(dataset.table, write)
+        say(f"\nWrote {len(dataset.table):,} records to {write}.")
+
+
+def _check_target(write: Path, files: list[Path]) -> None:
+    if not files:
+        raise BadInput("--write saves the records of a file. Give one, as in: curvewatch check FILE --write OUT.csv")
+    if write.is_dir():
+        raise BadInput(f"--write {write}: that is a folder. Give a file's name.")
+    if write.exists() and any(file.exists() and write.samefile(file) for file in files):
+        raise BadInput(f"--write {write}: that would overwrite the export. Give another name.")
+
+
+def _try(turbine: "Turbine", dataset: "Dataset") -> Trial:
+    from detector.records import Output
+
+    out = Output()
+    for record in dataset.records(turbine.name):
+        turbine.process(record, out)
+    return Trial(turbine, Counter(score.status for score in out.scores), [note for _, note in out.notes])
+
+
+def _short(title: str, headers: list[str], rows: list[list[object]]) -> None:
+    table(title, headers, rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        say(f" and {len(rows) - _MOST_ROWS:,} more")
+
+
+def _show_reading(dataset: "Dataset") -> None:
+    spans: list[list[object]] = [
+        [
+            span.turbine,
+            span.records,
+            f"{span.first:%Y-%m-%d %H:%M}",
+            f"{span.last:%Y-%m-%d %H:%M}",
+            _length(span.interval),
+        ]
+        for span in dataset.spans()
+    ]
+    _short("Turbines", ["Turbine", "Records", "First (UTC)", "Last (UTC)", "Interval"], spans)
+    columns: list[list[object]] = [
+        [choice.field, choice.header, f"{choice.unit}, {_BASIS[choice.basis]}" if choice.unit else ""]
+        for choice in dataset.columns
+    ]
+    _short("Columns", ["Signal", "Column", "Unit"], columns)
+
+
+def _length(seconds: float) -> str:
+    if seconds != seconds:
+        return ""
+    return f"{seconds / 60:g} min" if seconds >= 60 else f"{seconds:g} s"
+
+
+def _show_assumptions(dataset: "Dataset", trials: list[Trial], config: "Config") -> None:
+    notes = [
+        *dataset.notes,
+        *(f"{trial.turbine.name}: {trial.notes[-1]}" for trial in trials[:_MOST_ROWS] if trial.notes),
+    ]
+    signals = set(dataset.table.columns)
+    if not signals & {"temperature", "air_density"}:
+        notes.append("There is no temperature, so changes in air density are not allowed for.")
+    elif not signals & {"pressure", "air_density"} and not any(trial.turbine.settings.elevation for trial in trials):
+        notes.append("There is no pressure, so the hub is taken to be at sea level. Give --elevation if it is not.")
+    if "yaw_error" not in signals and not {"nacelle_direction", "wind_direction"} <= signals:
+        notes.append("There is no yaw error, nor both directions, so a yaw fault shows only as lost power.")
+    if unseen := [name for name in config.turbines if name not in dataset.turbines]:
+        notes.append(f"The config names turbines that these files lack: {', '.join(unseen[:_MOST_ROWS])}.")
+    say("\nAssumptions", style="bold")
+    for note in notes or ["None."]:
+        say(f" - {note}")
+
+
+def _show_filters(trials: list[Trial]) -> None:
+    total = sum((trial.statuses for trial in trials), Counter[str]())
+    rows = [
+        [status, number, f"{number / total.total():.1%}"]
+        for status, number in total.most_common()
+        if status not in _USED
+    ]
+    if rows:
+        table("Set aside by the filters", ["Filter", "Records", "Share"], rows)
+    else:
+        say("\nThe filters set nothing aside.")
+
+
+def _show_verdict(trials: list[Trial]) -> None:
+    rows: list[list[object]] = []
+    for turbine, statuses, _ in sorted(trials, key=lambda trial: bool(trial.turbine.curve)):
+        usable, needed = sum(statuses[status] for status in _USED), turbine.settings.model.min_records
+        lack = f"at least {needed:,} usable records are needed" if usable < needed else "more records are needed"
+        rows.append([turbine.name, usable, statuses["scored"], "yes" if turbine.curve else f"no: {lack}"])
+    _short("Enough data to learn a curve?", ["Turbine", "Usable", "Judged", "Curve"], rows)
