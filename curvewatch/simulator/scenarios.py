@@ -58,14 +58,15 @@ def live_farm(now: float) -> tuple[Iterator[Record], list[Fault]]:
     for day, (turbine, kind, size) in zip(range(LIVE_DAYS), cycle(_DAILY_FAULTS)):
         begins = now + day * DAY + HOUR
         faults.append(Fault(turbine, kind, begins, begins + 8 * HOUR, size))
-    seed = next(seed for seed in count() if _ends_windy(make_weather(periods(start, HISTORY_DAYS + 0.1), seed)))
+    seed = next(seed for seed in count() if _ends_fair(make_weather(periods(start, HISTORY_DAYS + 0.1), seed)))
     return simulate(TURBINES, start, HISTORY_DAYS + LIVE_DAYS, faults, seed), faults
 
 
-def _ends_windy(weather: Weather) -> bool:
-    """No fault shows in a calm, and a loss hides at rated power."""
-    last = weather.wind_speed[weather.times > weather.times[-1] - 15 * HOUR]
-    return bool(last.min() > 6 and last.max() < 12)
+def _ends_fair(weather: Weather) -> bool:
+    """No fault shows in a calm. A loss hides at rated power, and in a frost it looks like ice."""
+    last = weather.times > weather.times[-1] - 15 * HOUR
+    wind = weather.wind_speed[last]
+    return bool(wind.min() > 6 and wind.max() < 12 and weather.temperature[last].min() > 4)
 
 
 def _steadiest(weather: Weather, earliest: float, hours: float) -> float:
