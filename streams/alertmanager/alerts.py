@@ -46,6 +46,7 @@ def _annotations(alarm: AlarmEvent) -> dict[str, str]:
         "description": alarm.message,
         "alarm_id": alarm.id,
         "since": _rfc3339(alarm.since, "seconds"),
+        "as_of": _rfc3339(alarm.time, "seconds"),
         **{
             name: value if isinstance(value, str) else f"{round(value, 3):.12g}"
             for name, value in figures_and_evidence.items()

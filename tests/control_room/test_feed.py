@@ -81,6 +81,7 @@ def test_an_alert_has_its_identity_in_labels_and_its_figures_in_annotations(aler
         "description": "Nacelle 24° off the wind.",
         "alarm_id": "a1",
         "since": "2023-11-14T21:13:20Z",
+        "as_of": "2023-11-14T22:13:20Z",
         "lost_energy_kwh": "190",
         "evidence_yaw_error": "24.123",
         "evidence_source": "vane",
