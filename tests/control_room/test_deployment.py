@@ -1,0 +1,77 @@
+"""All that can be checked of deploy/ without Docker, Kubernetes or a running systemd."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import kubernetes_validate
+import pytest
+import yaml
+
+from curvewatch.config import load_config
+from curvewatch.simulator import ELEVATION, RATED_POWER
+from tests.servers.monitoring import program
+from tests.support import ROOT, curvewatch
+
+DEPLOY = ROOT / "deploy"
+SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+
+
+def passes(*command):
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
+def test_the_prometheus_config_is_valid_and_every_rule_passes_a_test():
+    passes(program("promtool"), "check", "config", DEPLOY / "prometheus/prometheus.yml")
+    passes(program("promtool"), "test", "rules", DEPLOY / "prometheus/rules.test.yml")
+    rules = re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/rules.yml").read_text())
+    assert set(rules) == set(re.findall(r"alertname: (\w+)", (DEPLOY / "prometheus/rules.test.yml").read_text()))
+
+
+@pytest.mark.parametrize(("name", "receiver"), [("TurbineIcing", "control-room"), ("CurvewatchDown", "administrators")])
+def test_the_routing_example_tells_turbines_from_the_monitor(name, receiver):
+    config = f"--config.file={DEPLOY / 'alertmanager/alertmanager.yml'}"
+    assert passes(program("amtool"), "config", "routes", "test", config, f"alertname={name}").split()[0] == receiver
+
+
+def test_the_compose_file_fits_its_schema():
+    passes(sys.executable, "-m", "check_jsonschema", "--builtin-schema", "compose-spec", DEPLOY / "compose.yaml")
+
+
+@pytest.mark.parametrize("service", SERVICES.values(), ids=list(SERVICES))
+def test_a_compose_service_is_pinned_on_loopback_and_mounts_files_that_exist(service):
+    assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"])
+    assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+    assert not any("PASSWORD" in name for name in service.get("environment", {}))
+    mounts = [volume.partition(":")[0] for volume in service.get("volumes", [])]
+    assert all((DEPLOY / mount).exists() for mount in mounts if mount.startswith("."))
+
+
+@pytest.mark.parametrize("name", ["curvewatch", "farm"])
+def test_compose_uses_commands_and_flags_that_exist(name):
+    assert curvewatch(*SERVICES[name]["command"], "--help").returncode == 0
+
+
+def test_the_shipped_settings_load():
+    farm = load_config(DEPLOY / "simulated-farm.yaml", {}).defaults
+    assert (farm.rated_power, farm.elevation) == (RATED_POWER, ELEVATION)
+    assert load_config(DEPLOY / "kubernetes/curvewatch.yaml", {}).alertmanager.urls
+
+
+def test_the_kubernetes_manifests_fit_the_api():
+    folder = DEPLOY / "kubernetes"
+    resources = yaml.safe_load((folder / "kustomization.yaml").read_text())["resources"]
+    manifests = [yaml.safe_load((folder / name).read_text()) for name in resources]
+    assert "Deployment" in [manifest["kind"] for manifest in manifests]
+    for manifest in manifests:
+        kubernetes_validate.validate(manifest, "1.34", strict=True)
+
+
+def test_systemd_finds_nothing_wrong_with_the_unit(tmp_path):
+    unit = tmp_path / "curvewatch.service"
+    installed_here = str(Path(sys.executable).parent)
+    unit.write_text((DEPLOY / "systemd" / unit.name).read_text().replace("/opt/curvewatch/bin", installed_here))
+    assert unit.name not in passes(program("systemd-analyze"), "verify", unit)  # a misspelt key is only a warning
