@@ -1,0 +1,61 @@
+"""The range and the ticks of an axis."""
+
+from math import ceil, floor, log10
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from detector.records import DAY, HOUR
+
+# The rough length of a step, its name in pandas, and how a tick is written.
+TIME_STEPS = (
+    *((hours * HOUR, f"{hours}h", "%H:%M") for hours in (1, 2, 3, 6, 12)),
+    *((days * DAY, f"{days}D", "%d %b") for days in (1, 2, 4, 7, 14)),
+    *((months * 30 * DAY, f"{months}MS", "%b %Y") for months in (1, 2, 3, 6)),
+    *((years * 365 * DAY, f"{years}YS", "%Y") for years in (1, 2, 5, 20, 100)),
+)
+
+
+class Axis(NamedTuple):
+    """`label` names the quantity and its unit."""
+
+    label: str
+    low: float
+    high: float
+    ticks: list[tuple[float, str]]
+
+
+def number_axis(label: str, *values: ArrayLike, steps: int = 5) -> Axis:
+    """An axis that holds all the finite `values`, with at most about `steps` round steps.
+
+    >>> [text for _, text in number_axis("Power (kW)", 0, [310, 2050]).ticks]
+    ['0', '500', '1,000', '1,500', '2,000']
+    """
+    known = np.concatenate([np.ravel(each) for each in values]).astype(float)
+    known = known[np.abs(known) < 1e15]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+    if high - low <= 1e-6 * max(abs(high), 1):
+        low, high = low - max(1, abs(low) / 10), high + max(1, abs(high) / 10)
+    margin = 0.04 * (high - low)
+    low, high = (low - margin if low else low), high + margin
+    unit = 10.0 ** floor(log10((high - low) / steps))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor * (steps + 0.9) >= high - low)
+    decimals = max(0, -floor(log10(step)))
+    ticks = [index * step for index in range(ceil(low / step), floor(high / step) + 1)]
+    return Axis(label, low, high, [(tick, f"{tick:,.{decimals}f}".replace("-", "−")) for tick in ticks])
+
+
+def time_axis(start: float, end: float, steps: int = 8) -> Axis:
+    """From epoch seconds. Among hours, midnight is written as its date."""
+    end = max(end, start + HOUR)
+    length, step, style = next((each for each in TIME_STEPS if each[0] * steps >= end - start), TIME_STEPS[-1])
+    first, last = pd.Timestamp(int(start), unit="s"), pd.Timestamp(int(end), unit="s")
+    origin = first.normalize() if length < 30 * DAY else first.normalize().replace(month=1, day=1)
+    ticks = [
+        (tick.timestamp(), tick.strftime("%d %b" if length < DAY and not tick.hour else style))
+        for tick in pd.date_range(origin, last, freq=step)
+        if tick >= first
+    ]
+    return Axis("Time (UTC)", start, end, ticks)

@@ -1,0 +1,42 @@
+"""Fills a template, and writes numbers as people read them."""
+
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
+from detector.rules.base import duration
+
+
+def render(package: str, template: str, **values: object) -> str:
+    """A template of `package`, which may extend the report's `base.html`. Every value is escaped."""
+    loader = ChoiceLoader([PackageLoader(package), PackageLoader("curvewatch.report")])
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"energy": energy, "moment": moment, "duration": duration, "number": number, "count": count}
+    return environment.get_template(template).render(version=version("curvewatch"), **values)
+
+
+def energy(kwh: float) -> str:
+    """
+    >>> energy(190.4), energy(12_340), energy(1_234_000)
+    ('190 kWh', '12.3 MWh', '1,234 MWh')
+    """
+    return f"{kwh:,.0f} kWh" if kwh < 999.5 else f"{kwh / 1000:,.{int(kwh < 99_950)}f} MWh"
+
+
+def moment(timestamp: float) -> str:
+    return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%d %H:%M}"
+
+
+def number(value: float | None, style: str = ",.0f") -> str:
+    return "–" if value is None or value != value else format(value, style).replace("-", "−")
+
+
+def count(amount: int, noun: str) -> str:
+    """
+    >>> count(1, "alarm"), count(1200, "alarm")
+    ('1 alarm', '1,200 alarms')
+    """
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

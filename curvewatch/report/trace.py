@@ -1,0 +1,30 @@
+"""What the detector made of each record, beyond what its score says."""
+
+from array import array
+
+import numpy as np
+import pandas as pd
+
+from detector.reading import Reading
+from detector.records import PERIOD
+
+COLUMNS = ("timestamp", "curve_wind", "curve_power", "expected_power", "sigma", "reference")
+RAW = ("temperature", "pressure", "humidity", "air_density", "pitch", "yaw_error")
+
+
+class Trace:
+    """A turbine's observer. A stop or a derate is not scored, but its picture needs the expected power too."""
+
+    def __init__(self) -> None:
+        self._values = array("d")
+
+    def add(self, r: Reading) -> None:
+        self._values.extend((r.time, r.curve_wind, r.curve_power, r.expected, r.sigma, r.reference))
+
+    def joined(self, scores: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
+        """The accepted scores in order of time, with COLUMNS, and the sensors' own values as `raw_<signal>`."""
+        readings = pd.DataFrame(np.array(self._values).reshape(-1, len(COLUMNS)), columns=COLUMNS)
+        scores = scores[["timestamp", "wind_speed", "power", "yaw_error", "status"]].drop_duplicates("timestamp")
+        table = scores.merge(readings.drop_duplicates("timestamp"), on="timestamp").sort_values("timestamp")
+        raw = records.reindex(columns=list(RAW)).add_prefix("raw_").assign(timestamp=records["timestamp"])
+        return pd.merge_asof(table, raw, on="timestamp", direction="nearest", tolerance=int(PERIOD))

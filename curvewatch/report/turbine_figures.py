@@ -1,0 +1,86 @@
+"""A turbine's power curve, and its performance over time."""
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from numpy.typing import ArrayLike
+
+from curvewatch.report.axes import number_axis, time_axis
+from curvewatch.report.bins import binned_curve
+from curvewatch.report.chart import Panel, figure
+from curvewatch.report.episodes import NOT_PERFORMANCE, Episode
+from detector.curve import Curve
+from detector.learner import LEARNABLE
+from detector.noise import WIND_GRID
+from detector.records import DAY, HOUR
+from detector.window import WIND
+
+WIND_LABEL = "Corrected wind speed (m/s)"
+PERIODS = {"hour": HOUR, "6 hours": 6 * HOUR, "day": DAY, "week": 7 * DAY, "30 days": 30 * DAY}
+MOST_PERIODS = 200
+LEAST_LOAD = 0.03  # of the highest power; the ratio of a calm period is noise
+
+
+def curve_band(panel: Panel, wind: ArrayLike, mean: ArrayLike, sigma: ArrayLike, label: str) -> None:
+    spread = 2 * np.asarray(sigma)
+    panel.band(wind, np.asarray(mean) - spread, np.asarray(mean) + spread, "band", "±2σ")
+    panel.line(wind, mean, "expected", label)
+
+
+def power_curves(table: pd.DataFrame, alarms: list[Episode], curve: Curve | None, grain: int) -> list[Markup]:
+    """Every record with the GP, and beside it the IEC bins of the normal ones."""
+    wind, power = table["curve_wind"], table["curve_power"]
+    alarmed = np.zeros(len(table), bool)
+    for alarm in alarms:
+        if alarm.kind not in ("sensor_fault", "no_data"):
+            first, last = table["timestamp"].searchsorted([alarm.since, alarm.end])
+            alarmed[first : last + alarm.is_open] = True
+    usable = table["status"].isin(LEARNABLE).to_numpy()
+    normal, aside = usable & ~alarmed, ~usable & ~alarmed
+    x = number_axis(WIND_LABEL, 0, wind, steps=8)
+    y = number_axis("Power (kW)", 0, power, 1.04 * curve.rated_power if curve else 0)
+    records, binned = Panel(x, y, 640, 330), Panel(x, y, 450, 330)
+    records.dots(wind[normal], power[normal], "normal", "Normal", grain)
+    records.dots(wind[aside], power[aside], "aside", "Set aside", grain)
+    records.dots(wind[alarmed], power[alarmed], "alarmed", "In an alarm", grain)
+    if curve:
+        order = np.argsort(curve.samples[:, WIND])
+        sigma = np.interp(WIND_GRID, curve.samples[order, WIND], curve.predict(curve.samples[order])[1])
+        curve_band(records, WIND_GRID, curve.profile(), sigma, "GP mean at the end")
+        binned.line(WIND_GRID, curve.profile(), "expected", "GP mean at the end")
+    bins = binned_curve(wind[normal], power[normal])
+    binned.whiskers(bins["wind"], bins["power"] - 2 * bins["sd"], bins["power"] + 2 * bins["sd"], "actual")
+    binned.dots(bins["wind"], bins["power"], "actual large", "IEC bins of normal records, ±2 sd")
+    figures = [figure("Power curve", records)]
+    return figures if bins.empty else [*figures, figure("IEC binned power curve", binned)]
+
+
+def performance(table: pd.DataFrame, alarms: list[Episode], start: float, end: float) -> Markup | None:
+    """Energy made while running, against the sliding curve and against the frozen one."""
+    rows = table[table["status"].isin(["scored", "pitch_curtailed"]) & (table["expected_power"] > 0)]
+    fitting = (each for each in PERIODS.items() if each[1] * MOST_PERIODS >= end - start)
+    name, period = next(fitting, list(PERIODS.items())[-1])
+    sliding, frozen = (_ratios(rows, column, period) for column in ("expected_power", "reference"))
+    if sliding.isna().all():
+        return None
+    y = number_axis(f"Energy made while running, each {name} (% of expected)", sliding, frozen, 90, 110, steps=4)
+    panel = Panel(time_axis(start, end), y, 780, 190)
+    for alarm in alarms:
+        if alarm.kind not in NOT_PERFORMANCE:
+            panel.span(alarm.since, alarm.end, "during", "Performance alarm")
+    panel.level(100, "zero")
+    panel.line(frozen.index, frozen, "reference", "Against the frozen reference curve")
+    panel.line(sliding.index, sliding, "expected", "Against the sliding curve")
+    panel.dots(sliding.index, sliding, "expected")
+    return figure("Performance over time", panel)
+
+
+def _ratios(rows: pd.DataFrame, expected: str, period: float) -> "pd.Series[float]":
+    """By the middle of each period, in per cent."""
+    rows = rows.dropna(subset=expected)
+    if rows.empty:
+        return pd.Series(dtype=float)
+    places = (rows["timestamp"] // period).astype(int)
+    means = rows.groupby(places)[["power", expected, "timestamp"]].mean().reindex(range(places.min(), places.max() + 1))
+    ratios = (100 * means["power"] / means[expected]).where(means[expected] > LEAST_LOAD * rows[expected].max())
+    return ratios.set_axis(means["timestamp"])
