@@ -1,0 +1,75 @@
+"""`curvewatch run`: the service."""
+
+import signal
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from curvewatch.options import BROKERS, FIELDS, SERVICE, TURBINE, configured
+
+if TYPE_CHECKING:
+    from curvewatch.config import Config
+    from detector.records import AlarmEvent
+
+GRACE_SECONDS = 7.0  # for the last commit; Docker waits ten before it kills
+
+
+@configured(*BROKERS, *SERVICE, *TURBINE, *FIELDS)
+def run(config: "Config") -> None:
+    """Watch the records on Kafka, and publish scores and alarms, until SIGTERM or Ctrl-C.
+
+    Start more processes with the same settings to share a fleet between them.
+
+    Example: curvewatch run --brokers 127.0.0.1:9092 --rated-power 2050
+    """
+    stop = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stop.set())
+
+    from curvewatch.fleet import Fleet
+    from curvewatch.summary import print_summary
+    from streams.alertmanager.feed import AlertFeed
+    from streams.board import Board
+    from streams.kafka.decode import Decoder
+    from streams.kafka.roster import Roster
+    from streams.kafka.service import Service
+    from streams.monitoring.health import Health
+    from streams.monitoring.logs import start_logging
+    from streams.monitoring.metrics import Metrics
+    from streams.monitoring.server import serving
+
+    start_logging(config.log)
+    board, health = Board(), Health()
+    metrics = Metrics(board)
+    roster = Roster(config.kafka, Fleet(config), Decoder(config.input), board)
+    raised: dict[str, Counter[str]] = defaultdict(Counter)
+
+    def on_alarms(events: Sequence["AlarmEvent"]) -> None:
+        alerts.committed(events)
+        for event in events:
+            if event.state == "raised":
+                raised[event.turbine][event.kind] += 1
+
+    with (
+        serving(config.http, metrics.registry, health),
+        AlertFeed(config.alertmanager, board, metrics) as alerts,
+    ):
+        _until_stopped(Service(config.kafka, roster, board, metrics, health, on_alarms).run, stop)
+    letters = Counter({f"dead letter: {reason}": count for reason, count in board.dead_letters.items()})
+    print_summary(board.records + letters, dict(raised))
+
+
+def _until_stopped(serve: Callable[[threading.Event], None], stop: threading.Event) -> None:
+    """A loop that is waiting for a lost broker is left behind. That is as safe as a crash: nothing is lost."""
+    from streams.kafka.session import in_background
+
+    outcome = in_background(lambda: serve(stop))
+    while not (stop.is_set() or outcome.done()):
+        with suppress(TimeoutError):
+            outcome.exception(timeout=0.2)
+    with suppress(TimeoutError):
+        outcome.exception(timeout=GRACE_SECONDS)
+    if outcome.done():
+        outcome.result()

@@ -1,0 +1,113 @@
+"""All that one turn of the loop produced. It reaches Kafka in one transaction, and the board only after that."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from kafka import KafkaProducer, TopicPartition
+from kafka.consumer.fetcher import ConsumerRecord
+from kafka.partitioner import murmur2
+from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata
+
+from detector.records import AlarmEvent, Output, TurbineView
+from streams.board import Board
+from streams.kafka.decode import Rejected
+from streams.kafka.settings import KafkaSettings
+from streams.kafka.state import state_key
+from streams.wire import encode_alarm, encode_score
+
+# With its headers, a dead letter must fit in Kafka's usual 1 MiB.
+KEPT_VALUE_BYTES = 1_040_000
+KEPT_KEY_BYTES = 4096
+
+
+class Checkpoint:
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.sources: set[TopicPartition] = set()  # the input partitions that it speaks for
+        self.alarms: list[AlarmEvent] = []
+        self.notes: list[tuple[str, str]] = []
+        self.refit_seconds: list[float] = []
+        self.dead_letters: Counter[str] = Counter()
+        self._settings = settings
+        self._results: list[tuple[str, bytes, list[bytes]]] = []  # topic, key, values
+        self._letters: list[dict[str, Any]] = []
+        self._state: dict[tuple[TopicPartition, str, str], tuple[bytes | None, float]] = {}
+        self._views: dict[str, TurbineView | None] = {}
+        self._statuses: Counter[str] = Counter()
+        self._failed_refits = 0
+
+    def add(self, source: TopicPartition, name: str, out: Output) -> None:
+        """Take one turbine's output: all of it, or none if it cannot be encoded."""
+        topics, key = self._settings.topics, name.encode()
+        scores, alarms = list(map(encode_score, out.scores)), list(map(encode_alarm, out.alarms))
+        self._results += [
+            result for result in ((topics.scores, key, scores), (topics.alarms, key, alarms)) if result[2]
+        ]
+        self.sources.add(source)
+        self.alarms += out.alarms
+        self.notes += out.notes
+        self._statuses.update([score.status for score in out.scores])
+        self._statuses.update(out.unscored)
+        self._failed_refits += out.failed_refits
+
+    def store(self, source: TopicPartition, name: str, parts: Mapping[str, bytes | None], heard: float) -> None:
+        """A part that is None is deleted."""
+        self.sources.add(source)
+        for part, value in parts.items():
+            self._state[source, name, part] = value, heard
+
+    def show(self, name: str, view: TurbineView | None) -> None:
+        self._views[name] = view
+
+    def reject(self, message: ConsumerRecord, why: Rejected) -> None:
+        key, value = message.key or b"", message.value
+        about = {"reason": why.reason, "detail": str(why)[:500], "topic": message.topic}
+        about |= {"partition": message.partition, "offset": message.offset}
+        if len(key) > KEPT_KEY_BYTES or len(value or b"") > KEPT_VALUE_BYTES:
+            about["truncated"] = "true"
+        headers = [(name, str(text).encode(errors="replace")) for name, text in about.items()]
+        # The client refuses a message that has neither key nor value.
+        kept_key = None if message.key is None and value is not None else key[:KEPT_KEY_BYTES]
+        self._letters.append({"key": kept_key, "value": value and value[:KEPT_VALUE_BYTES], "headers": headers})
+        self.dead_letters[why.reason] += 1
+
+    def commit(
+        self,
+        producer: KafkaProducer,
+        state_partitions: Mapping[TopicPartition, int],
+        offsets: Mapping[TopicPartition, OffsetAndMetadata],
+        membership: ConsumerGroupMetadata,
+    ) -> None:
+        """The offsets are the fence: the brokers take them only from a member of the group's present generation."""
+        producer.begin_transaction()
+        receipts = self._send(producer, state_partitions)
+        producer.flush()
+        for receipt in receipts:
+            if receipt.failed():  # the client does not always fail the commit for this
+                raise receipt.exception
+        producer.send_offsets_to_transaction(offsets, membership)
+        producer.commit_transaction()
+
+    def _send(self, producer: KafkaProducer, state_partitions: Mapping[TopicPartition, int]) -> list[Any]:
+        topics, group = self._settings.topics, self._settings.group
+        receipts = [producer.send(topics.dead_letters, **letter) for letter in self._letters]
+        for topic, key, values in self._results:
+            # Kafka's usual partitioner, run once for a turbine instead of once for each message.
+            partition = (murmur2(key) & 0x7FFFFFFF) % len(producer.partitions_for(topic))
+            receipts += [producer.send(topic, value, key, partition=partition) for value in values]
+        for (source, name, part), (value, heard) in self._state.items():
+            where = {"partition": state_partitions[source], "timestamp_ms": round(heard * 1000)}
+            receipts.append(producer.send(topics.state, value, state_key(group, source, name, part), **where))
+        return receipts
+
+    def publish(self, board: Board) -> None:
+        """Call once it is committed."""
+        for name, view in self._views.items():
+            if view is None:
+                board.turbines.pop(name, None)
+            else:
+                board.turbines[name] = view
+        board.records.update(self._statuses)
+        board.dead_letters.update(self.dead_letters)
+        board.alarm_events.update((event.kind, event.state) for event in self.alarms)
+        board.failed_refits += self._failed_refits

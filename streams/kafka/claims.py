@@ -1,0 +1,103 @@
+"""The input partitions that this process holds, and how far it has come in each.
+
+What is in memory for a partition is good exactly as long as the group's committed offset for it, note included, is the
+one that this process last saw. Every change of generation checks that, so no rebalance callback has to be trusted.
+"""
+
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from kafka import TopicPartition
+from kafka.errors import KafkaTimeoutError
+from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata
+
+from streams.kafka.checkpoint import Checkpoint
+from streams.kafka.clients import PATIENCE_SECONDS
+from streams.kafka.session import Session, in_background
+from streams.kafka.state import offset_note, state_partition
+
+_IN_DOUBT = OffsetAndMetadata(-1)  # equal to nothing that the brokers can say
+
+
+@dataclass
+class _Claim:
+    state_partition: int
+    committed: OffsetAndMetadata | None = _IN_DOUBT
+    position: int = 0
+    end: int = 0
+    read_until: float = 0.0  # all that was written before this wall-clock time has been processed
+    goal: tuple[int, float] = (0, 0.0)  # an end offset, and when it was the end
+
+
+class Claims:
+    def __init__(self, writer: str) -> None:
+        self._writer = writer
+        self._claims: dict[TopicPartition, _Claim] = {}
+
+    def __len__(self) -> int:
+        return len(self._claims)
+
+    def review(self, session: Session) -> tuple[set[TopicPartition], dict[TopicPartition, OffsetAndMetadata | None]]:
+        """Rewind to the committed offsets. Returns the partitions to drop, and those to restore with their offsets."""
+        consumer, committed = session.consumer, {}
+        for source in consumer.assignment():
+            # This waits while an old owner's offsets are part of an open transaction.
+            committed[source] = offset = consumer.committed(source, metadata=True, timeout_ms=PATIENCE_SECONDS * 1000)
+            if offset:
+                consumer.seek(source, offset.offset)
+            else:
+                consumer.seek_to_beginning(source)
+        count = len(session.producer.partitions_for(session.settings.topics.state))
+        leaving = {s for s, claim in self._claims.items() if s not in committed or committed[s] != claim.committed}
+        for source in leaving:
+            del self._claims[source]
+        arriving = {source: offset for source, offset in committed.items() if source not in self._claims}
+        self._claims |= {source: _Claim(state_partition(source, offset, count)) for source, offset in arriving.items()}
+        return leaving, arriving
+
+    def state_partitions(self, sources: Collection[TopicPartition]) -> dict[TopicPartition, int]:
+        return {source: self._claims[source].state_partition for source in sources}
+
+    def restored(self, source: TopicPartition, committed: OffsetAndMetadata | None) -> None:
+        self._claims[source].committed = committed
+
+    def commit(self, session: Session, checkpoint: Checkpoint, membership: ConsumerGroupMetadata) -> None:
+        """If this fails, memory is ahead of Kafka, so the checkpoint's partitions stay in doubt and are restored."""
+        places = self.state_partitions(checkpoint.sources)
+        for source in places:
+            self._claims[source].committed = _IN_DOUBT
+        offsets = {
+            source: OffsetAndMetadata(self._position(session, source), offset_note(number, self._writer))
+            for source, number in places.items()
+        }
+        outcome = in_background(lambda: checkpoint.commit(session.producer, places, offsets, membership))
+        try:
+            outcome.result(timeout=2 * session.settings.session_timeout_seconds)
+        except TimeoutError:
+            raise KafkaTimeoutError("a transaction got no answer") from None
+        for source, offset in offsets.items():
+            self._claims[source].committed = offset
+
+    def measure(self, session: Session) -> dict[TopicPartition, float]:
+        """Ask where the partitions end. Returns the wall-clock time up to which each has been read."""
+        now = time.time()
+        for source, end in session.ends(self._claims).items():
+            claim, position = self._claims[source], self._position(session, source)
+            claim.end = end
+            if position >= end:
+                claim.goal = end, now
+            if position >= claim.goal[0]:  # a busy partition is never quite at its end, but passes earlier ones
+                claim.read_until, claim.goal = claim.goal[1], (end, now)
+        return {source: claim.read_until for source, claim in self._claims.items()}
+
+    def lag(self) -> dict[TopicPartition, int]:
+        return {source: max(claim.end - claim.position, 0) for source, claim in self._claims.items()}
+
+    def _position(self, session: Session, source: TopicPartition) -> int:
+        position: int | None = session.consumer.position(source, timeout_ms=session.settings.timeout_ms)
+        if position is None:
+            raise KafkaTimeoutError(f"no position in {source.topic}:{source.partition}")
+        claim = self._claims[source]
+        claim.position, claim.end = position, max(claim.end, session.consumer.highwater(source) or 0)
+        return position

@@ -1,0 +1,161 @@
+"""Opens kafka-python's clients with the right defaults, and turns their failures into one clear line."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka.consumer.fetcher import ConsumerRecord
+
+from streams.errors import ServiceError
+from streams.kafka.security import security_options
+from streams.kafka.settings import KafkaSettings
+
+log = logging.getLogger(__name__)
+
+Offsets = dict[TopicPartition, int]
+
+CONNECT_SECONDS = 5
+PATIENCE_SECONDS = 100  # for a read that waits on another process's open transaction
+
+# Trying again cannot mend these.
+_REFUSALS: dict[type[Exception], str] = {
+    errors.SaslAuthenticationFailedError: "refused the user name or password. Check kafka.security",
+    errors.UnsupportedSaslMechanismError: "does not offer this SASL mechanism. Check kafka.security.mechanism",
+    errors.IllegalSaslStateError: "does not use SASL on this port. Check kafka.security",
+    errors.AuthorizationError: "denied access. docs/operations.md lists the ACLs that curvewatch needs",
+    errors.InvalidSessionTimeoutError: "does not allow this kafka.session_timeout_seconds",
+    errors.InvalidReplicationFactorError: "has fewer brokers than kafka.replication_factor",
+    errors.PolicyViolationError: "does not let curvewatch create its topics. Create them yourself",
+}
+
+
+class Unavailable(ServiceError):
+    """A failure that may pass."""
+
+
+class _ClientLog(logging.Handler):
+    """kafka-python reports every failed first connection as a timeout, and tells the cause only to its log."""
+
+    cause: Exception | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if str(record.msg).startswith("Bootstrap connection") and isinstance(record.args, tuple):
+            self.cause = next((arg for arg in record.args if isinstance(arg, Exception)), None)
+        log.debug("%s: %s", record.name, record.getMessage())
+
+
+_client_log = _ClientLog()
+_library = logging.getLogger("kafka")
+_library.addHandler(_client_log)
+_library.setLevel(logging.WARNING)  # below that it logs whole requests, passwords included
+_library.propagate = False
+
+
+@contextmanager
+def explained(settings: KafkaSettings) -> Iterator[None]:
+    """Raise Kafka's errors as `Unavailable` where they may pass, and as a plain `ServiceError` where they will not."""
+    _client_log.cause = None
+    try:
+        yield
+    except errors.KafkaError as error:
+        connecting = "Unable to bootstrap" in str(error)
+        raise _explain(
+            f"Kafka at {settings.brokers}", (connecting and _client_log.cause) or error, connecting
+        ) from None
+
+
+def _explain(where: str, error: Exception, connecting: bool) -> ServiceError:
+    detail = " ".join(str(error).removeprefix("KafkaConnectionError: ").split())
+    for kind, meaning in _REFUSALS.items():
+        if isinstance(error, kind):
+            return ServiceError(f"{where} {meaning}. ({detail})")
+    if "CERTIFICATE_VERIFY_FAILED" in detail:
+        return ServiceError(f"{where} has a certificate that is not trusted. Check kafka.security.ca_file. ({detail})")
+    if connecting:
+        return Unavailable(f"{where} cannot be reached. Check the address, and kafka.security if it is up. ({detail})")
+    return Unavailable(f"{where} did not complete a request. ({detail})")
+
+
+def _options(settings: KafkaSettings) -> dict[str, Any]:
+    return {
+        "bootstrap_servers": settings.addresses,
+        "client_id": "curvewatch",
+        "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
+        "reconnect_backoff_max_ms": 1000,
+        **security_options(settings.security),
+    }
+
+
+def open_admin(settings: KafkaSettings) -> KafkaAdminClient:
+    return KafkaAdminClient(**_options(settings))
+
+
+@contextmanager
+def open_producer(settings: KafkaSettings, **options: Any) -> Iterator[KafkaProducer]:
+    """Flush before leaving: closing does not wait. Open this first, as the other clients leak a thread on failure."""
+    producer = KafkaProducer(
+        **_options(settings),
+        allow_auto_create_topics=False,
+        metrics_enabled=False,
+        batch_size=256 * 1024,
+        linger_ms=100,  # a flush does not wait for it
+        retry_backoff_ms=10,  # slept whenever a transaction follows close on the last
+        max_block_ms=2 * settings.timeout_ms,
+        **options,
+    )
+    try:
+        yield producer
+    finally:
+        with suppress(errors.KafkaError):
+            producer.close(timeout=0)
+
+
+@contextmanager
+def open_consumer(settings: KafkaSettings, **options: Any) -> Iterator[KafkaConsumer]:
+    defaults = {"isolation_level": "read_committed", "auto_offset_reset": "earliest", "max_poll_records": 5000}
+    consumer = KafkaConsumer(
+        **_options(settings),
+        enable_auto_commit=False,
+        allow_auto_create_topics=False,
+        metrics_enabled=False,
+        **(defaults | options),
+    )
+    try:
+        yield consumer
+    finally:
+        with suppress(errors.KafkaError):
+            consumer.close(timeout_ms=2000)
+
+
+def ask_offsets(ask: Callable[..., Offsets], partitions: Iterable[TopicPartition], seconds: float) -> Offsets:
+    """Call a consumer's `end_offsets` or `beginning_offsets`. They raise KeyError until they know every leader."""
+    deadline, partitions = time.monotonic() + seconds, list(partitions)
+    while time.monotonic() < deadline:
+        try:
+            return ask(partitions, timeout_ms=seconds * 1000)
+        except KeyError:
+            time.sleep(0.1)
+    raise errors.KafkaTimeoutError("a partition has no leader")
+
+
+def read_spans(consumer: KafkaConsumer, spans: Mapping[TopicPartition, range]) -> Iterator[ConsumerRecord]:
+    """Read a range of offsets from each partition, with a consumer that is in no group."""
+    left = {partition: span for partition, span in spans.items() if span}
+    if left:
+        consumer.assign(list(left))
+        consumer.resume(*left)
+    for partition, span in left.items():
+        consumer.seek(partition, span.start)
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while left:
+        for partition, messages in consumer.poll(timeout_ms=100).items():
+            yield from (message for message in messages if message.offset < left[partition].stop)
+            deadline = time.monotonic() + PATIENCE_SECONDS
+        for partition in [p for p, span in left.items() if (consumer.position(p, timeout_ms=1000) or 0) >= span.stop]:
+            consumer.pause(partition)
+            del left[partition]
+        if left and time.monotonic() > deadline:
+            raise errors.KafkaTimeoutError(f"nothing more came from {next(iter(left)).topic}")

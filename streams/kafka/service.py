@@ -1,0 +1,121 @@
+"""The service's loop: poll, process, commit. Nothing stays uncommitted between polls, where rebalances happen."""
+
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+from kafka.structs import ConsumerGroupMetadata
+
+from detector.records import AlarmEvent
+from streams.board import Board
+from streams.kafka.checkpoint import Checkpoint
+from streams.kafka.claims import Claims
+from streams.kafka.clients import Unavailable
+from streams.kafka.journal import Journal
+from streams.kafka.roster import Roster
+from streams.kafka.session import Connector, Session
+from streams.kafka.settings import KafkaSettings
+from streams.kafka.state import collect
+from streams.monitoring.health import Health
+from streams.monitoring.metrics import Metrics
+
+T = TypeVar("T")
+
+TURN_SECONDS = 1.0  # batches are sized to take about this long
+SMALLEST_BATCH, LARGEST_BATCH = 100, 10_000
+SWEEP_SECONDS = 2.0
+LONGEST_PAUSE = 15.0
+
+
+class Service:
+    def __init__(
+        self,
+        settings: KafkaSettings,
+        roster: Roster,
+        board: Board,
+        metrics: Metrics,
+        health: Health,
+        on_alarms: Callable[[Sequence[AlarmEvent]], None],
+    ) -> None:
+        self._settings, self._roster, self._board = settings, roster, board
+        self._metrics, self._health, self._on_alarms = metrics, health, on_alarms
+        writer = uuid.uuid4().hex
+        self._connector, self._claims, self._journal = Connector(settings, writer), Claims(writer), Journal(board)
+        self._pause = 0.0
+
+    def run(self, stop: threading.Event) -> None:
+        """Serve until `stop` is set. Only a refusal that will not pass, such as a wrong password, is raised."""
+        while not stop.wait(self._pause):
+            try:
+                with self._connector.connect() as session:
+                    self._serve(session, stop)
+            except Unavailable as trouble:
+                self._health.report(waiting_for="Kafka")
+                self._journal.trouble(trouble)
+                self._pause = min(2 * self._pause or 0.25, LONGEST_PAUSE)
+
+    def _serve(self, session: Session, stop: threading.Event) -> None:
+        generation, batch_size, next_sweep = None, SMALLEST_BATCH, 0.0
+        while not stop.is_set():
+            batch = session.consumer.poll(timeout_ms=500, max_records=batch_size)
+            start, checkpoint, membership = time.monotonic(), Checkpoint(self._settings), session.membership()
+            if membership is None:
+                generation = None
+                self._health.report(waiting_for="the consumer group")
+                continue
+            if membership != generation:
+                self._take_over(session, checkpoint)  # which also rewinds over the batch
+                generation, next_sweep = membership, 0.0
+            else:
+                self._roster.process(batch, checkpoint)
+            self._commit(session, checkpoint, membership)
+            if (count := sum(map(len, batch.values()))) >= SMALLEST_BATCH:
+                fitting = int(count * TURN_SECONDS / (time.monotonic() - start))
+                batch_size = max(SMALLEST_BATCH, min(fitting, 4 * batch_size, LARGEST_BATCH))
+            if time.monotonic() >= next_sweep:
+                self._sweep(session, membership)
+                next_sweep = time.monotonic() + SWEEP_SECONDS
+            self._health.report(waiting_for=None)
+
+    def _take_over(self, session: Session, checkpoint: Checkpoint) -> None:
+        """Drop the turbines that have left, and restore only those that arrive."""
+        self._health.report(waiting_for="turbines to be restored")
+        start = time.monotonic()
+        leaving, arriving = self._claims.review(session)
+        self._roster.release(leaving)
+        messages = session.read_state(set(self._claims.state_partitions(arriving).values()))
+        found = collect(self._with_pulse(messages), self._settings.group, arriving)
+        for source, turbines in found.items():
+            for name, stored in self._with_pulse(turbines.items()):
+                self._roster.admit(source, name, stored, checkpoint)
+            self._claims.restored(source, arriving[source])
+        restored = sum(map(len, found.values()))
+        self._journal.took_over(len(self._claims), len(self._roster), restored, time.monotonic() - start)
+
+    def _sweep(self, session: Session, membership: ConsumerGroupMetadata) -> None:
+        checkpoint = Checkpoint(self._settings)
+        self._roster.sweep(self._claims.measure(session), checkpoint)
+        self._commit(session, checkpoint, membership)
+        self._roster.publish(self._claims.lag())
+        self._journal.progress()
+
+    def _commit(self, session: Session, checkpoint: Checkpoint, membership: ConsumerGroupMetadata) -> None:
+        if checkpoint.sources:
+            start = time.monotonic()
+            self._claims.commit(session, checkpoint, membership)
+            self._metrics.observe_commit(time.monotonic() - start)
+            self._roster.publish(self._claims.lag())
+            self._pause = 0.0
+        checkpoint.publish(self._board)
+        for seconds in checkpoint.refit_seconds:
+            self._metrics.observe_refit(seconds)
+        self._on_alarms(checkpoint.alarms)
+        self._journal.committed(checkpoint)
+
+    def _with_pulse(self, items: Iterable[T]) -> Iterator[T]:
+        """A long restore is not a stuck loop."""
+        for item in items:
+            self._health.beat()
+            yield item

@@ -1,0 +1,97 @@
+"""One spell of being connected to Kafka. After any failure the service opens a new one."""
+
+import threading
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.consumer.fetcher import ConsumerRecord
+from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
+from kafka.structs import ConsumerGroupMetadata, MemberState
+
+from streams.kafka.clients import ask_offsets, explained, open_admin, open_consumer, open_producer, read_spans
+from streams.kafka.settings import KafkaSettings
+from streams.kafka.topics import create_service_topics
+
+T = TypeVar("T")
+
+DISCOVERY_SECONDS = 10  # between looks for new topics and partitions
+
+
+@dataclass
+class Session:
+    settings: KafkaSettings
+    producer: KafkaProducer
+    consumer: KafkaConsumer
+    probe: KafkaConsumer  # in no group, and sees past open transactions
+
+    def membership(self) -> ConsumerGroupMetadata | None:
+        """None while the group is rebalancing. An unjoined consumer's metadata would pass the brokers' fence."""
+        metadata = self.consumer.group_metadata()
+        return metadata if metadata.state == MemberState.STABLE and metadata.generation_id >= 0 else None
+
+    def ends(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, int]:
+        """Also proves that the brokers answer, which an empty poll does not."""
+        asked = {*partitions, TopicPartition(self.settings.topics.state, 0)}
+        ends = ask_offsets(self.probe.end_offsets, asked, self.settings.session_timeout_seconds)
+        return {partition: ends[partition] for partition in partitions}
+
+    def read_state(self, numbers: Collection[int]) -> Iterator[ConsumerRecord]:
+        """Read to the very end, and so wait for the outcome of any transaction that an old owner has left open."""
+        if not numbers:
+            return
+        ends = self.ends([TopicPartition(self.settings.topics.state, number) for number in numbers])
+        with open_consumer(self.settings, fetch_max_wait_ms=50) as reader:
+            yield from read_spans(reader, {partition: range(end) for partition, end in ends.items()})
+
+
+class Connector:
+    """Keeps what outlives a session."""
+
+    def __init__(self, settings: KafkaSettings, writer: str) -> None:
+        self._settings = settings
+        # Used again after a failure, so that the brokers at once abort what this process left open.
+        self._transactional_id = f"{settings.group}-{writer}"
+        self._assignor = StickyPartitionAssignor()  # remembers which partitions to ask for again
+
+    @contextmanager
+    def connect(self) -> Iterator[Session]:
+        settings, timeout_ms = self._settings, self._settings.timeout_ms
+        transactions = {"transactional_id": self._transactional_id, "transaction_timeout_ms": timeout_ms}
+        group = {
+            "group_id": settings.group,
+            "session_timeout_ms": timeout_ms,
+            "heartbeat_interval_ms": min(1000, timeout_ms // 5),
+            "partition_assignment_strategy": [self._assignor],
+            "metadata_max_age_ms": DISCOVERY_SECONDS * 1000,
+        }
+        with explained(settings), open_producer(settings, **transactions) as producer:
+            with open_admin(settings) as admin:
+                create_service_topics(admin, settings)
+            producer.init_transactions()
+            with (
+                open_consumer(settings, isolation_level="read_uncommitted") as probe,
+                open_consumer(settings, **group) as consumer,
+            ):
+                if settings.topics.input_pattern:
+                    consumer.subscribe(pattern=settings.topics.subscription)
+                else:
+                    consumer.subscribe(settings.topics.input)
+                yield Session(settings, producer, consumer, probe)
+
+
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """Some of the client's calls cannot time out. In a daemon thread, they can at least be left behind."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

@@ -1,0 +1,49 @@
+"""Records to send, and what the detector makes of them with no Kafka in between."""
+
+from functools import cache
+from math import inf
+
+from curvewatch.fleet import Fleet
+from curvewatch.simulator import Fault, simulate
+from detector.records import DAY, Output
+from streams.kafka.decode import Relearn
+from streams.wire import encode_alarm, encode_record, encode_score
+from tests.kafka.rig import by_turbine
+
+START = 1_700_000_400.0
+
+
+@cache
+def farm(turbines=6, days=20):
+    """T01 is off the wind from halfway on, and every other turbine stops now and then, so alarms come all along."""
+    names = [f"T{number + 1:02}" for number in range(turbines)]
+    faults = [Fault("T01", "yaw_offset", START + days / 2 * DAY, inf, 35)]
+    for number, name in enumerate(names[1:]):
+        faults += [Fault(name, "stop", START + day * DAY, START + (day + 1) * DAY) for day in range(number, days, 6)]
+    return list(simulate(names, START, days, faults))
+
+
+def raw(records):
+    return [(record.turbine.encode(), encode_record(record)) for record in records]
+
+
+def expected(config, items):
+    """The scores and the alarms, each by turbine."""
+    fleet, out = Fleet(config), Output()
+    turbine = cache(fleet.open)
+    for item in items:
+        if isinstance(item, Relearn):
+            turbine(item.turbine).relearn(out)
+        else:
+            turbine(item.turbine).process(item, out)
+    return by_turbine(map(encode_score, out.scores)), by_turbine(map(encode_alarm, out.alarms))
+
+
+def assert_exactly_once(rig, items):
+    scores, alarms = expected(rig.config, items)
+    for name, got, wanted in (("scores", rig.scores(), scores), ("alarms", rig.alarms(), alarms)):
+        assert {t: len(own) for t, own in got.items()} == {t: len(own) for t, own in wanted.items()}, name
+        for turbine in wanted:
+            for one, other in zip(got[turbine], wanted[turbine], strict=True):
+                assert one == other
+    return alarms

@@ -1,0 +1,188 @@
+"""A group and topics of their own on a real broker, and services that run on them."""
+
+import json
+import signal
+import subprocess
+import threading
+import urllib.request
+import uuid
+from collections import defaultdict
+from contextlib import ExitStack
+from urllib.error import HTTPError, URLError
+
+import yaml
+from kafka.errors import KafkaError
+
+from curvewatch.config import load_config
+from curvewatch.fleet import Fleet
+from curvewatch.simulator import ELEVATION, RATED_POWER
+from streams.board import Board
+from streams.kafka.decode import Decoder
+from streams.kafka.feed import publish
+from streams.kafka.roster import Roster
+from streams.kafka.service import Service
+from streams.kafka.session import in_background
+from streams.monitoring.health import Health
+from streams.monitoring.metrics import Metrics
+from tests.support import CURVEWATCH, free_port, wait_for
+
+PATIENCE = 120  # seconds; a busy machine is slow
+
+
+class Rig(ExitStack):
+    def __init__(self, broker, folder):
+        super().__init__()
+        self.broker, self.folder = broker, folder
+        self.group = group = f"g{uuid.uuid4().hex[:8]}"
+        self.config_file = folder / "curvewatch.yaml"
+        topics = {name: f"{group}.{name}" for name in ("scores", "alarms", "dead_letters", "state")}
+        kafka = {"brokers": broker.address, "group": group, "partitions": 3, "session_timeout_seconds": 4}
+        self._settings = {
+            "defaults": {"rated_power": RATED_POWER, "elevation": ELEVATION},
+            "kafka": {**kafka, "topics": {**topics, "input": [f"{group}.scada"]}},
+        }
+        self._services = []
+        self.configure()
+
+    def configure(self, **sections):
+        """Merge `sections` into the config of the services that start from now on."""
+        _merge(self._settings, sections)
+        self.config_file.write_text(yaml.safe_dump(self._settings))
+        self.config = load_config(self.config_file, {})
+        self.topics = self.config.kafka.topics
+
+    def feed(self, records):
+        publish(records, self.config.kafka)
+
+    def send(self, messages, topic=None, partition=None, **options):
+        """Write raw (key, value) pairs, as somebody else's producer would."""
+        topic = topic or self.topics.input[0]
+        with self.broker.producer(max_request_size=2**22, **options) as producer:
+            for receipt in [producer.send(topic, value, key, partition=partition) for key, value in messages]:
+                receipt.get()
+
+    def process(self):
+        self._services.append(self.enter_context(Process(self)))
+        return self._services[-1]
+
+    def thread(self, fleet=None):
+        self._services.append(self.enter_context(Embedded(self.config, fleet or Fleet(self.config))))
+        return self._services[-1]
+
+    def committed(self):
+        for service in self._services:
+            service.assert_not_crashed()
+        return self.broker.committed(self.group)
+
+    def wait_until_committed(self, count, seconds=PATIENCE):
+        wait_for(lambda: self.committed() >= count, f"{count} messages to be committed", seconds)
+
+    def members(self):
+        """The ids of the group's members, or none while it is rebalancing."""
+        with self.broker.admin() as admin:
+            try:
+                group = admin.describe_groups([self.group])[self.group]
+            except KafkaError:  # nobody has joined yet
+                return []
+        return [member["member_id"] for member in group["members"]] if group["group_state"] == "Stable" else []
+
+    def scores(self):
+        return by_turbine(message.value for message in self.broker.read(self.topics.scores))
+
+    def alarms(self):
+        return by_turbine(message.value for message in self.broker.read(self.topics.alarms))
+
+    def dead_letters(self):
+        """Pairs of a message and its headers."""
+        messages = self.broker.read(self.topics.dead_letters)
+        return [(message, {name: text.decode() for name, text in message.headers}) for message in messages]
+
+    def state(self):
+        """What compaction would leave, by (input topic, input partition, turbine, part)."""
+        latest = {tuple(json.loads(m.key)[1:]): m for m in self.broker.read(self.topics.state)}
+        return {key: message for key, message in latest.items() if message.value is not None}
+
+
+class Process(subprocess.Popen):
+    """`curvewatch run`, as a user starts it."""
+
+    def __init__(self, rig):
+        self.port = free_port()
+        self._log = rig.folder / f"run-{self.port}.log"
+        command = [*CURVEWATCH, "run", "--config", rig.config_file, "--metrics-port", str(self.port)]
+        with self._log.open("w") as log:
+            super().__init__(command, stdout=log, stderr=log)
+
+    def __exit__(self, *_):
+        self.kill()
+        self.wait()
+        print(self.log[-3000:])  # pytest shows it after a failure
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def assert_not_crashed(self):
+        assert self.poll() in (None, 0, -signal.SIGKILL), self.log
+
+    def get(self, path):
+        """The status and the text; the status is None until the port is open."""
+        assert self.poll() is None, self.log
+        try:
+            with urllib.request.urlopen(f"http://127.0.0.1:{self.port}{path}", timeout=60) as response:
+                return response.status, response.read().decode()
+        except HTTPError as error:
+            return error.code, error.read().decode()
+        except URLError:
+            return None, ""
+
+    def ready(self):
+        return self.get("/readyz")[0] == 200
+
+    def stop(self):
+        self.terminate()
+        assert self.wait(PATIENCE) == 0, self.log
+
+
+class Embedded:
+    """The same service on a thread, which starts at once and can be looked into."""
+
+    def __init__(self, config, fleet):
+        self.board, self.health, self._stop = Board(), Health(), threading.Event()
+        roster = Roster(config.kafka, fleet, Decoder(config.input), self.board)
+        service = Service(config.kafka, roster, self.board, Metrics(self.board), self.health, lambda events: None)
+        self._outcome = in_background(lambda: service.run(self._stop))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def assert_not_crashed(self):
+        if self._outcome.done():
+            self._outcome.result()
+
+    def wait_until_ready(self):
+        wait_for(lambda: self.assert_not_crashed() or not self.health.why_not_ready(), "readiness", PATIENCE)
+        return self
+
+    def stop(self):
+        self._stop.set()
+        self._outcome.result(PATIENCE)
+
+
+def by_turbine(lines):
+    """Kafka keeps order within a turbine only."""
+    grouped = defaultdict(list)
+    for item in map(json.loads, lines):
+        grouped[item["turbine"]].append(item)
+    return dict(grouped)
+
+
+def _merge(old, new):
+    for key, value in new.items():
+        if isinstance(value, dict):
+            _merge(old.setdefault(key, {}), value)
+        else:
+            old[key] = value

@@ -1,0 +1,154 @@
+"""Turbines' state in the state topic: restarts, moves, damage and forgetting."""
+
+import json
+import logging
+
+import pytest
+from kafka.partitioner import murmur2
+
+from curvewatch.fleet import Fleet
+from streams.errors import ServiceError
+from streams.kafka.decode import Decoder
+from streams.kafka.relearn import order_relearn
+from streams.kafka.session import Connector
+from tests.kafka.farm import assert_exactly_once, expected, farm, raw
+from tests.kafka.rig import PATIENCE
+from tests.support import wait_for
+
+
+def serve(rig, count, fleet=None):
+    """Run a service until `count` input messages are committed."""
+    with rig.thread(fleet) as service:
+        rig.wait_until_committed(count)
+    return service
+
+
+class Counting(Fleet):
+    def __init__(self, config):
+        super().__init__(config)
+        self.restored = []
+
+    def restore(self, name, parts, out):
+        self.restored.append(name)
+        return super().restore(name, parts, out)
+
+
+def test_a_restart_shows_open_alarms_before_any_record_comes(rig):
+    records = farm()
+    rig.feed(records)
+    before = serve(rig, len(records)).board.turbines
+    after = rig.thread().wait_until_ready().board.turbines
+    assert before["T01"].open_alarms
+    assert repr(sorted(after.items())) == repr(sorted(before.items()))  # repr, as NaN is not equal to itself
+
+
+def test_a_rebalance_restores_only_the_turbines_that_move(rig):
+    rig.configure(kafka={"session_timeout_seconds": 20})
+    records = farm(turbines=12, days=1)
+    rig.feed(records)
+    fleets = Counting(rig.config), Counting(rig.config)
+    first = rig.thread(fleets[0])
+    rig.wait_until_committed(len(records))
+    with rig.thread(fleets[1]) as second:
+        second.wait_until_ready()
+        moved = sorted(second.board.turbines)
+        wait_for(lambda: len(first.board.turbines) == 12 - len(moved), "the first to let go", PATIENCE)
+    assert 0 < len(moved) < 12
+    assert sorted(fleets[1].restored) == moved
+    wait_for(lambda: len(first.board.turbines) == 12, "the first to take them back", PATIENCE)
+    assert sorted(fleets[0].restored) == moved
+
+
+def test_turbines_keep_their_state_when_partitions_are_added(rig, caplog):
+    records = farm()
+    half = len(records) * 3 // 4
+    rig.feed(records[:half])
+    serve(rig, half)
+    with rig.broker.admin() as admin:
+        admin.create_partitions({rig.topics.input[0]: 5, rig.topics.state: 7})
+        wait_for(lambda: len(admin.describe_topics(rig.topics.input)[0]["partitions"]) == 5, "the new partitions")
+    rig.feed(records[half:-60])
+    serve(rig, len(records) - 60)
+    rig.feed(records[-60:])
+    serve(rig, len(records))
+    assert_exactly_once(rig, records)
+    assert "shows up on two partitions" in caplog.text
+    homes = {(name, partition) for _, partition, name, _ in rig.state()}
+    assert homes == {(r.turbine, (murmur2(r.turbine.encode()) & 0x7FFFFFFF) % 5) for r in records[-6:]}
+
+
+def test_of_two_states_for_one_turbine_the_newer_carries_on(rig, caplog):
+    records = farm(turbines=1)
+    other = f"{rig.group}.other"
+    for topic, part in ((rig.topics.input[0], records), (other, records[:100])):
+        rig.broker.create(topic)
+        rig.configure(kafka={"topics": {"input": [topic]}})
+        before = rig.committed()
+        rig.send(raw(part))
+        serve(rig, before + len(part))
+    assert rig.alarms()["T01"][-1]["state"] != "cleared"
+    rig.configure(kafka={"topics": {"input": [f"{rig.group}.scada", other]}})
+    board = rig.thread().wait_until_ready().board
+    assert board.turbines["T01"].last_score.timestamp == records[99].timestamp
+    assert rig.alarms()["T01"][-1]["state"] == "cleared"
+    assert {topic for topic, *_ in rig.state()} == {other}
+    assert "shows up on two partitions" in caplog.text
+
+
+def test_unreadable_state_is_reported_and_kept_until_somebody_orders_relearning(rig, caplog):
+    records = farm(turbines=2, days=2)
+    rig.feed(records[:200])
+    serve(rig, 200)
+    (key, stored), *_ = ((key, message) for key, message in rig.state().items() if key[2] == "T01")
+    rig.send([(stored.key, b"damaged")], topic=rig.topics.state, partition=stored.partition)
+    rig.feed(records[200:400])
+    board = serve(rig, 400).board
+
+    assert board.unreadable == {"T01"}
+    assert "T01 is not watched" in caplog.text
+    assert rig.state()[key].value == b"damaged"
+    assert [about["reason"] for _, about in rig.dead_letters()] == ["unreadable_state"] * 100
+    assert rig.scores()["T02"] == expected(rig.config, records[:400])[0]["T02"]
+
+    order_relearn("T01", rig.config.kafka, Decoder(rig.config.input))
+    rig.feed(records[400:])
+    assert not serve(rig, len(records) + 1).board.unreadable
+    assert len(rig.scores()["T01"]) == len(records) // 2 - 100
+
+
+def test_the_log_says_what_changed_settings_reset(rig, caplog):
+    caplog.set_level(logging.INFO, "streams")
+    records = farm(turbines=1, days=8)
+    rig.feed(records)
+    serve(rig, len(records))
+    caplog.clear()
+    rig.configure(defaults={"model": {"inputs": ["pitch"]}})
+    rig.thread().wait_until_ready()
+    assert [entry for entry in caplog.records if getattr(entry, "turbine", None) == "T01"]
+
+
+def test_a_turbine_that_is_long_gone_is_forgotten(rig):
+    rig.configure(kafka={"forget_after_days": 1 / 86400})
+    records = farm(turbines=1)
+    rig.feed(records)
+    service = rig.thread()
+    rig.wait_until_committed(len(records))
+    wait_for(lambda: not rig.state() and not service.board.turbines, "the state to be deleted", PATIENCE)
+    last = rig.alarms()["T01"][-1]
+    assert (last["state"], last["message"][:17]) == ("cleared", "No longer watched")
+
+
+def test_state_belongs_to_its_group(rig):
+    records = farm(turbines=1, days=1)
+    rig.feed(records)
+    serve(rig, len(records))
+    rig.group += "-again"
+    rig.configure(kafka={"group": rig.group})
+    assert serve(rig, len(records)).board.records["repeated"] == 0
+    assert len({json.loads(message.key)[0] for message in rig.broker.read(rig.topics.state)}) == 2
+
+
+def test_a_state_topic_that_is_not_compacted_is_refused(rig):
+    rig.broker.create(rig.topics.state)
+    with pytest.raises(ServiceError, match=r"cleanup\.policy=compact"), Connector(rig.config.kafka, "test").connect():
+        pass
