@@ -96,6 +96,22 @@ tests:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "Turbines not watched because their state is unreadable: 2. The log names them."}
 
+  - name: one turbine moves, and another stays on two processes
+    interval: 1m
+    input_series:
+      - {series: 'curvewatch_window_records{turbine="T1", instance="a"}', values: 500x2 stale}
+      - {series: 'curvewatch_window_records{turbine="T1", instance="b"}', values: 500x40}
+      - {series: 'curvewatch_window_records{turbine="T2", instance="a"}', values: 500x40}
+      - {series: 'curvewatch_window_records{turbine="T2", instance="b"}', values: _x20 500x20}
+    alert_rule_test:
+      - {eval_time: 15m, alertname: CurvewatchSplitTurbines}
+      - eval_time: 35m
+        alertname: CurvewatchSplitTurbines
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "Turbines watched by two processes: 1. Key messages by turbine, and keep names unique."
+
   - name: one failed delivery is forgiven, a run of them is not
     interval: 1m
     input_series:

@@ -56,6 +56,14 @@ groups:
         annotations:
           summary: "Turbines not watched because their state is unreadable: {{ $value }}. The log names them."
 
+      - alert: CurvewatchSplitTurbines
+        # No process can see this by itself. The wait outlasts a rebalance.
+        expr: count(count by (turbine) (curvewatch_window_records) > 1)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Turbines watched by two processes: {{ $value }}. Key messages by turbine, and keep names unique."
+
       - alert: CurvewatchDeliveriesFailing
         expr: sum by (alertmanager) (increase(curvewatch_failed_deliveries_total[5m])) > 0
         for: 6m
