@@ -1,6 +1,7 @@
 """Opens kafka-python's clients with the right defaults, and turns their failures into one clear line."""
 
 import logging
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ Offsets = dict[TopicPartition, int]
 CONNECT_SECONDS = 5
 PATIENCE_SECONDS = 100  # for a read that waits on another process's open transaction
 
+_CLASS_NAME = re.compile(r"^(?:\[Error \d+\] )?(?:\w+Error(?:: |$))+")
 # Trying again cannot mend these.
 _REFUSALS: dict[type[Exception], str] = {
     errors.SaslAuthenticationFailedError: "refused the user name or password. Check kafka.security",
@@ -42,8 +44,10 @@ class _ClientLog(logging.Handler):
     cause: Exception | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        if str(record.msg).startswith("Bootstrap connection") and isinstance(record.args, tuple):
-            self.cause = next((arg for arg in record.args if isinstance(arg, Exception)), None)
+        # A broker hangs up straight after a refusal, and on some tries the client notices only that.
+        refused = isinstance(self.cause, tuple(_REFUSALS))
+        if str(record.msg).startswith("Bootstrap connection") and not refused:
+            self.cause = next((arg for arg in record.args or () if isinstance(arg, Exception)), None)
         log.debug("%s: %s", record.name, record.getMessage())
 
 
@@ -61,14 +65,13 @@ def explained(settings: KafkaSettings) -> Iterator[None]:
     try:
         yield
     except errors.KafkaError as error:
-        connecting = "Unable to bootstrap" in str(error)
-        raise _explain(
-            f"Kafka at {settings.brokers}", (connecting and _client_log.cause) or error, connecting
-        ) from None
+        raise _explain(f"Kafka at {settings.brokers}", error) from None
 
 
-def _explain(where: str, error: Exception, connecting: bool) -> ServiceError:
-    detail = " ".join(str(error).removeprefix("KafkaConnectionError: ").split())
+def _explain(where: str, error: Exception) -> ServiceError:
+    if connecting := "Unable to bootstrap" in str(error):
+        error = _client_log.cause or error
+    detail = " ".join(_CLASS_NAME.sub("", str(error)).split()) or type(error).__name__
     for kind, meaning in _REFUSALS.items():
         if isinstance(error, kind):
             return ServiceError(f"{where} {meaning}. ({detail})")
@@ -76,6 +79,8 @@ def _explain(where: str, error: Exception, connecting: bool) -> ServiceError:
         return ServiceError(f"{where} has a certificate that is not trusted. Check kafka.security.ca_file. ({detail})")
     if connecting:
         return Unavailable(f"{where} cannot be reached. Check the address, and kafka.security if it is up. ({detail})")
+    if isinstance(error, errors.CommitFailedError):
+        return Unavailable(f"{where} refused a commit, because the group had moved on without this process.")
     return Unavailable(f"{where} did not complete a request. ({detail})")
 
 
@@ -84,7 +89,7 @@ def _options(settings: KafkaSettings) -> dict[str, Any]:
         "bootstrap_servers": settings.addresses,
         "client_id": "curvewatch",
         "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
-        "reconnect_backoff_max_ms": 1000,
+        "reconnect_backoff_max_ms": 500,
         **security_options(settings.security),
     }
 

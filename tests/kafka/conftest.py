@@ -14,3 +14,5 @@ def broker(tmp_path_factory):
 def rig(broker, tmp_path):
     with Rig(broker, tmp_path) as rig:
         yield rig
+    for log in tmp_path.glob("run-*.log"):
+        print(log.read_text()[-3000:])  # pytest shows it after a failure

@@ -116,7 +116,6 @@ class Process(subprocess.Popen):
     def __exit__(self, *_):
         self.kill()
         self.wait()
-        print(self.log[-3000:])  # pytest shows it after a failure
 
     @property
     def log(self):

@@ -67,12 +67,14 @@ class Broker:
         consumer.assign([TopicPartition(topic, n) for topic in topics for n in consumer.partitions_for_topic(topic)])
         return consumer
 
-    def read(self, topic):
+    def read(self, topic, starts=()):
         """Every message committed to `topic` so far. It waits for transactions that are open now to end."""
         with self.consumer(topic, isolation_level="read_uncommitted") as consumer:
             ends = consumer.end_offsets(list(consumer.assignment()))
         messages, deadline = [], time.monotonic() + 600
         with self.consumer(topic, fetch_max_wait_ms=50, max_poll_records=10_000) as consumer:
+            for partition in starts:
+                consumer.seek(partition, starts[partition])
             while any(consumer.position(partition) < end for partition, end in ends.items()):
                 assert time.monotonic() < deadline, f"gave up reading {topic}"
                 messages += [message for batch in consumer.poll(100).values() for message in batch]
