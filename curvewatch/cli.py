@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from curvewatch.commands.check import check
 from curvewatch.commands.demo import demo
 from curvewatch.commands.feed import feed
 from curvewatch.commands.fit import fit
@@ -22,7 +23,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so secrets
 )
-for command in (demo, replay, fit, run, feed, simulate, relearn):
+for command in (demo, replay, check, fit, run, feed, simulate, relearn):
     app.command()(command)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from msgspec import Struct
 
 from detector.gp.fitting import SolverName, solve
-from detector.gp.kernels import Array, Kernel
+from detector.gp.kernels import SHAPES, Array, Kernel
 from detector.gp.posterior import Posterior
+from detector.gp.tabulated import cubics
 from detector.noise import FLOOR, STEP, WIND_GRID
 from detector.settings import Input
 from detector.window import BIN_WIDTH, INPUT_COLUMNS, POWER, WIND
@@ -54,12 +55,15 @@ class Curve(Struct, dict=True):
         """
         place = wind / STEP
         cell = int(place)
-        if cell >= len(self._cells) or not (known := self._cells[cell]):
+        if (known := self._cells.get(cell)) is None:
             return nan, nan, nan
-        noise, noise_slope, sensitivity = known
+        sensitivity, tabulated, m0, m1, m2, m3, v0, v1, v2, v3 = known
+        if tabulated:
+            t = place - cell
+            return m0 + t * (m1 + t * (m2 + t * m3)), sqrt(v0 + t * (v1 + t * (v2 + t * v3))), sensitivity
         mean, variance = self.posterior.predict(np.array([(wind, *extras)]) / self._spreads)
-        sigma = sqrt(variance[0] + noise + noise_slope * (place - cell))
-        return (float(mean[0]) + 0.5) * self.rated_power, sigma * self.rated_power, sensitivity
+        noise = self.noise[cell] + (place - cell) * (self.noise[cell + 1] - self.noise[cell])
+        return (float(mean[0]) + 0.5) * self.rated_power, sqrt(variance[0] + noise) * self.rated_power, sensitivity
 
     def profile(self) -> Array:
         """Expected power on WIND_GRID, with any other inputs at their usual values; NaN where not covered."""
@@ -102,9 +106,17 @@ class Curve(Struct, dict=True):
         return self.mean(grid)
 
     @cached_property
-    def _cells(self) -> list[tuple[float, float, float] | None]:
-        power = np.maximum((self._profile[1:] + self._profile[:-1]) / 2, 0.002 * self.rated_power)
-        slope = np.diff(self._profile) / STEP
-        sensitivity = np.clip(slope * (WIND_GRID[:-1] + STEP / 2) / 3, 0.0, power)
-        cells = zip(self.noise.tolist(), np.diff(self.noise).tolist(), sensitivity.tolist(), strict=False)
-        return [cell if covered else None for cell, covered in zip(cells, self._covered.tolist(), strict=False)]
+    def _cells(self) -> dict[int, list[float]]:
+        """For each covered cell of WIND_GRID: sensitivity, whether cubics serve, and those of mean and variance."""
+        cells, rated = np.flatnonzero(self._covered[:-1]), self.rated_power
+        left, right = self._profile[cells], self._profile[cells + 1]
+        table = np.zeros((len(cells), 10))
+        table[:, 0] = np.clip((right - left) * (cells + 0.5) / 3, 0.0, np.maximum((left + right) / 2, 0.0))
+        if len(cells) and not self.inputs and SHAPES[self.kernel.name].smooth:
+            low, high, width = self.noise[cells], self.noise[cells + 1], STEP / SPREADS["wind_speed"]
+            mean, variance, table[:, 1] = cubics(self.posterior, cells * width, width, np.minimum(low, high))
+            mean[:, 0] += 0.5
+            variance[:, 0] += low
+            variance[:, 1] += high - low
+            table[:, 2:6], table[:, 6:] = mean * rated, variance * rated**2
+        return dict(zip(cells.tolist(), table.tolist(), strict=True))

@@ -21,7 +21,7 @@ DIRECTION, TEMPERATURE, LOSS, WEIGHT = range(6, 10)
 ROW = struct.Struct("<10f")
 MAX_HELD = 2200
 LEARNABLE = frozenset({"scored", "learning", "outside_curve"})
-TUNE_EVERY = 10  # refits
+TUNE_EVERY = 20  # refits
 YOUTH = 2000  # records; until it has learned this many, a curve is refitted daily
 REFERENCE_AGE = 3000  # records: about a month
 
@@ -114,6 +114,6 @@ class Learner(Struct):
             samples = np.concatenate([window, fresh[:, : window.shape[1]]])
         samples = select(samples, settings.model.window)
         rated = settings.rated_power or max(estimate_rated_power(samples[:, POWER]), old.rated_power if old else 0)
-        if old and self.model.refits % TUNE_EVERY and self.model.refits not in (2, 5):
+        if old and self.model.refits % TUNE_EVERY and self.model.refits not in (3, 10):
             return update_curve(old, samples, rated)
         return fit_curve(samples, rated, settings.model, old)

@@ -49,9 +49,11 @@ def update_curve(curve: Curve, samples: Array, rated_power: float) -> Curve:
         residuals = (samples[:, POWER] - curve.mean(samples)) / rated_power
         # Beyond its own window the old curve is a guess, and its misses there are not noise.
         wind = samples[:, WIND]
-        if not (known := np.isfinite(np.interp(wind, WIND_GRID, curve.profile()))).all():
-            residuals = np.where(known, residuals, rough_residuals(wind, samples[:, POWER] / rated_power))
-        updated = replace(curve, samples=samples, rated_power=rated_power, noise=noise_variances(wind, residuals))
+        known = np.isfinite(np.interp(wind, WIND_GRID, curve.profile()))
+        if known.mean() < 0.9:
+            known[:], residuals = True, rough_residuals(wind, samples[:, POWER].astype(float) / rated_power)
+        noise = noise_variances(wind[known], residuals[known])
+        updated = replace(curve, samples=samples, rated_power=rated_power, noise=noise)
         if not np.isfinite(updated.posterior.weights).all():
             raise FitFailed("the solution is not finite")
     except np.linalg.LinAlgError as error:

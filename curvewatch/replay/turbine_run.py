@@ -10,6 +10,7 @@ from typing import BinaryIO
 import pandas as pd
 from msgspec.structs import astuple
 
+from curvewatch.report.trace import Trace
 from detector.curve import Curve
 from detector.records import AlarmEvent, Output, Score, TurbineView
 from detector.settings import TurbineSettings
@@ -42,6 +43,9 @@ def run_turbine(
     out, records = Output(), data.records()
     statuses: Counter[str] = Counter()
     frames = []
+    trace = Trace()
+    if keep_scores:
+        turbine.observer = trace.add
     while chunk := list(islice(records, CHUNK)):
         for record in chunk:
             turbine.process(record, out)
@@ -64,5 +68,5 @@ def run_turbine(
         out.failed_refits,
     )
     if frames:
-        run.scores = pd.concat(frames, ignore_index=True)
+        run.scores = trace.joined(pd.concat(frames, ignore_index=True), data.table)
     return run

@@ -1,6 +1,6 @@
 """Sensors that keep giving frozen or impossible values."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from detector.reading import Reading
 from detector.rules.base import Finding, Rule, lasted
@@ -34,7 +34,7 @@ class Suspect(Struct):
 class SensorFault(Rule):
     """One alarm for all of a turbine's sensors: a logger that hangs freezes them together."""
 
-    suspects: dict[str, Suspect] = {}
+    suspects: dict[str, Suspect] = field(default_factory=dict)
 
     def update(self, reading: Reading, settings: TurbineSettings) -> Finding | None:
         if not (reading.faults or self.suspects):
