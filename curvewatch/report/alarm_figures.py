@@ -8,8 +8,8 @@ from markupsafe import Markup
 
 from curvewatch.report.axes import Axis, number_axis, time_axis
 from curvewatch.report.chart import Panel, figure
-from curvewatch.report.episodes import KINDS, NOT_PERFORMANCE, Episode
-from curvewatch.report.turbine_figures import WIND_LABEL, curve_band
+from curvewatch.report.episodes import KINDS, Episode
+from curvewatch.report.turbine_figures import WIND_LABEL, line_with_band
 from detector.records import DAY, HOUR, PERIOD
 from detector.rules.base import duration
 
@@ -113,9 +113,9 @@ def _on_the_curve(alarm: Episode, during: pd.DataFrame, before: pd.DataFrame) ->
     y = number_axis("Power (kW)", 0, both["curve_power"], curve["expected_power"] + 2 * curve["sigma"])
     panel = Panel(x, y, CURVE_WIDTH, 318)
     panel.dots(before["curve_wind"], before["curve_power"], "normal", "The week before", grain=4)
-    curve_band(panel, curve["wind"], curve["expected_power"], curve["sigma"], "Curve at the time")
+    line_with_band(panel, curve["wind"], curve["expected_power"], curve["sigma"], "Curve at the time")
     if alarm.kind == "drift":
         panel.line(curve["wind"], curve["reference"], "reference", "Reference curve")
-    style = "alarmed" if len(during) > 300 and alarm.kind not in NOT_PERFORMANCE else "alarmed large"
+    style = "alarmed" if len(during) > 300 else "alarmed large"
     panel.dots(during["curve_wind"], during["curve_power"], style, "In the alarm", grain=2)
     return figure(f"{KINDS[alarm.kind]}: its records on the power curve", panel)

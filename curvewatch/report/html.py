@@ -1,15 +1,17 @@
 """Fills a template, and writes numbers as people read them."""
 
 from datetime import UTC, datetime
-from importlib.metadata import version
-
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from detector.rules.base import duration
 
 
 def render(package: str, template: str, **values: object) -> str:
     """A template of `package`, which may extend the report's `base.html`. Every value is escaped."""
+    # A replay imports this package even when it writes no report.
+    from importlib.metadata import version
+
+    from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+
     loader = ChoiceLoader([PackageLoader(package), PackageLoader("curvewatch.report")])
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -31,7 +33,11 @@ def moment(timestamp: float) -> str:
 
 
 def number(value: float | None, style: str = ",.0f") -> str:
-    return "–" if value is None or value != value else format(value, style).replace("-", "−")
+    return (
+        "–"
+        if value is None or value != value
+        else format(value, style if isinstance(value, int) else f"z{style}").replace("-", "−")
+    )
 
 
 def count(amount: int, noun: str) -> str:

@@ -10,13 +10,13 @@ from curvewatch.report.timeline import timeline
 COSTLIEST = 5
 STATUSES = {
     "scored": "Judged",
-    "learning": "Learning the first curve",
-    "outside_curve": "At a wind speed not yet learned",
+    "learning": "Learning",
+    "outside_curve": "Wind speed not learned",
     "not_producing": "Not producing",
     "curtailed": "Curtailed by order",
     "pitch_curtailed": "Blades pitched out",
     "below_power_floor": "Under the power floor",
-    "missing": "Wind speed or power missing",
+    "missing": "Wind or power missing",
     "out_of_range": "Impossible value",
     "frozen": "Frozen sensor",
     "averaged": "Averaged to ten minutes",

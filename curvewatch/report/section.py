@@ -10,7 +10,6 @@ from markupsafe import Markup
 
 from curvewatch.report.alarm_figures import alarm_figures
 from curvewatch.report.episodes import Episode, episodes
-from curvewatch.report.trace import COLUMNS, RAW
 from curvewatch.report.turbine_figures import performance, power_curves
 from detector.records import DAY, HOUR, PERIOD, Kind
 
@@ -63,13 +62,7 @@ def turbine_section(run: "TurbineRun", fleet_size: int) -> Section:
     section = Section(run.name, run.view.rated_power, run.statuses, run.notes)
     if run.scores.empty:
         return section
-    table = run.scores
-    if "curve_wind" not in table:
-        table = table.assign(curve_wind=table["corrected_wind_speed"], curve_power=table["power"]).drop(
-            columns="turbine"
-        )
-        table = table.reindex(columns=[*dict.fromkeys([*table, *COLUMNS]), *(f"raw_{name}" for name in RAW)])
-    table = _without_strays(table)
+    table = _without_strays(run.scores)
     time = table["timestamp"]
     step = max(float(time.diff().median()), PERIOD) if len(time) > 1 else PERIOD
     section.start, section.end = float(time.min()), float(time.max())

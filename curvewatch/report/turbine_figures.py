@@ -21,10 +21,17 @@ MOST_PERIODS = 200
 LEAST_LOAD = 0.03  # of the highest power; the ratio of a calm period is noise
 
 
-def curve_band(panel: Panel, wind: ArrayLike, mean: ArrayLike, sigma: ArrayLike, label: str) -> None:
+def line_with_band(panel: Panel, wind: ArrayLike, mean: ArrayLike, sigma: ArrayLike, label: str) -> None:
     spread = 2 * np.asarray(sigma)
-    panel.band(wind, np.asarray(mean) - spread, np.asarray(mean) + spread, "band", "±2σ")
+    panel.band(wind, np.asarray(mean) - spread, np.asarray(mean) + spread, "band edged", "±2σ")
     panel.line(wind, mean, "expected", label)
+
+
+def curve_with_band(panel: Panel, curve: Curve, label: str) -> None:
+    """σ is read at the curve's own records, where any inputs beside wind speed have their usual values."""
+    samples = curve.samples[np.argsort(curve.samples[:, WIND])]
+    sigma = np.interp(WIND_GRID, samples[:, WIND], curve.predict(samples)[1])
+    line_with_band(panel, WIND_GRID, curve.profile(), sigma, label)
 
 
 def power_curves(table: pd.DataFrame, alarms: list[Episode], curve: Curve | None, grain: int) -> list[Markup]:
@@ -44,9 +51,7 @@ def power_curves(table: pd.DataFrame, alarms: list[Episode], curve: Curve | None
     records.dots(wind[aside], power[aside], "aside", "Set aside", grain)
     records.dots(wind[alarmed], power[alarmed], "alarmed", "In an alarm", grain)
     if curve:
-        order = np.argsort(curve.samples[:, WIND])
-        sigma = np.interp(WIND_GRID, curve.samples[order, WIND], curve.predict(curve.samples[order])[1])
-        curve_band(records, WIND_GRID, curve.profile(), sigma, "GP mean at the end")
+        curve_with_band(records, curve, "GP mean at the end")
         binned.line(WIND_GRID, curve.profile(), "expected", "GP mean at the end")
     bins = binned_curve(wind[normal], power[normal])
     binned.whiskers(bins["wind"], bins["power"] - 2 * bins["sd"], bins["power"] + 2 * bins["sd"], "actual")

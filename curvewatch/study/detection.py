@@ -1,0 +1,123 @@
+"""The default rule against the three published ones: how often each alarms, and how soon it finds a yaw fault."""
+
+from math import inf, nan
+from statistics import median
+from typing import Any, Literal
+
+import numpy as np
+from markupsafe import Markup
+from msgspec.structs import replace
+
+from curvewatch.report.axes import number_axis
+from curvewatch.report.chart import Panel, figure
+from curvewatch.report.html import number
+from curvewatch.study.result import LeftOut, Result, Table
+from curvewatch.study.subject import Subject
+from curvewatch.study.yaw_faults import LASTS, Outcome, YawFault, onsets, try_rule
+from detector.records import HOUR
+
+RULES: dict[Literal["default", "fisher", "binned_curve", "binned_records"], str] = {
+    "default": "Default",
+    "fisher": "Fisher",
+    "binned_curve": "Binned curve",
+    "binned_records": "Binned records",
+}
+NAMES = {str(key): name for key, name in RULES.items()}
+CONTROL = YawFault(0, False)
+FAULTS = (YawFault(20, True), YawFault(30, True), YawFault(20, False), YawFault(30, False))
+LEAST_ONSETS = 5
+YEAR = 8766  # hours
+
+
+def study(subject: Subject) -> Result:
+    starts = onsets(subject)
+    if len(starts) < LEAST_ONSETS:
+        raise LeftOut(f"it needs {LEAST_ONSETS} days of fair wind after a curve is learned, and found {len(starts)}")
+    signals = subject.data.table.notna().mean().loc[lambda share: share > 0.5]
+    has_vane = "yaw_error" in signals or ("nacelle_direction" in signals and "wind_direction" in signals)
+    faults = [fault for fault in FAULTS if has_vane or not fault.vane_shows_it]
+    outcomes = {}
+    for rule in RULES:
+        settings = replace(subject.settings, reference=None, alarms=replace(subject.settings.alarms, rule=rule))
+        outcomes[str(rule)] = try_rule(subject, settings, starts, [*faults, CONTROL])
+    rules = {rule: _summary(outcome) for rule, outcome in outcomes.items()}
+    choice, verdict = _verdict(rules)
+    return Result(
+        "Detecting a yaw fault",
+        verdict + ("" if has_vane else " The records hold no wind vane, so only lost power can show the fault."),
+        f"Each fault starts at {len(starts)} times of fair wind, lasts a day, and costs cos² of its angle below rated "
+        "power. An offset vane does not show it. An onset at which a rule is in alarm already does not count for that "
+        "rule. Alarms a year are performance alarms on the untouched records, so some may be real.",
+        {"rules": rules},
+        _tables(rules, [*faults, CONTROL]),
+        [_found_by_hour(fault, outcomes) for fault in faults],
+        {"alarms": {"rule": choice}},
+    )
+
+
+def _summary(outcome: Outcome) -> dict[str, Any]:
+    """A miss counts in the median as never, so there is none unless more than half were found."""
+    watched = outcome.hours_watched or nan
+    return {
+        "alarms_per_year": outcome.alarms / watched * YEAR,
+        "time_in_alarm": outcome.hours_in_alarm / watched,
+        "faults": [
+            fault._asdict()
+            | {
+                "trials": len(hours),
+                "detected": sum(each < inf for each in hours),
+                "median_hours": middle if (middle := median(hours or [inf])) < inf else None,
+            }
+            for fault, hours in outcome.hours.items()
+        ],
+    }
+
+
+def _verdict(rules: dict[str, dict[str, Any]]) -> tuple[str, str]:
+    """The published rules name no cause, so one has to be clearly better to be worth that."""
+    rate = {rule: summary["alarms_per_year"] for rule, summary in rules.items()}
+    found = {}
+    for rule, summary in rules.items():
+        real = [fault for fault in summary["faults"] if fault["degrees"]]
+        found[rule] = sum(fault["detected"] for fault in real) / max(sum(fault["trials"] for fault in real), 1)
+    better = [rule for rule in rules if rate[rule] <= rate["default"] and found[rule] >= found["default"] + 0.1]
+    choice = max(better, key=found.__getitem__, default="default")
+    other = "default" if better else max(list(rules)[1:], key=found.__getitem__)
+    return choice, (
+        f"Use “{NAMES[choice]}”: it found {found[choice]:.0%} of the faults within a day, at {rate[choice]:,.1f} "
+        f"alarms a year. “{NAMES[other]}” found {found[other]:.0%}, at {rate[other]:,.1f}."
+    )
+
+
+def _name(fault: YawFault) -> str:
+    return (
+        f"{fault.degrees}°, {'on the vane' if fault.vane_shows_it else 'vane offset'}" if fault.degrees else "No fault"
+    )
+
+
+def _tables(rules: dict[str, dict[str, Any]], faults: list[YawFault]) -> list[Table]:
+    def cell(fault: dict[str, Any]) -> str:
+        found = f"{fault['detected']} of {fault['trials']}"
+        return f"{fault['median_hours']:.1f} h, {found}" if fault["median_hours"] else found
+
+    rows = [
+        [
+            NAMES[rule],
+            number(summary["alarms_per_year"], ",.1f"),
+            number(summary["time_in_alarm"], ".1%"),
+            *map(cell, summary["faults"]),
+        ]
+        for rule, summary in rules.items()
+    ]
+    headers = ["Rule", "Alarms a year", "Time in alarm", *map(_name, faults)]
+    return [Table("Median time to detect, and the number found within a day", headers, rows)]
+
+
+def _found_by_hour(fault: YawFault, outcomes: dict[str, Outcome]) -> Markup:
+    x = number_axis("Time since the onset (h)", 0, LASTS / HOUR)
+    panel = Panel(x, number_axis(f"{_name(fault)}: faults found (%)", 0, 100), 545, 170)
+    times = np.linspace(0, LASTS / HOUR, 289)
+    for index, (rule, outcome) in enumerate(outcomes.items()):
+        if hours := sorted(outcome.hours[fault]):
+            panel.line(times, 100 * np.searchsorted(hours, times, "right") / len(hours), f"series{index}", NAMES[rule])
+    return figure(f"Faults found by each hour: {_name(fault)}", panel)
