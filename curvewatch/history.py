@@ -14,6 +14,7 @@ from detector.settings import TurbineSettings
 from detector.turbine import Turbine
 
 COLUMNS = ("time", "curve_wind", "curve_power", "pitch", "density", "rotor_speed", "wind_speed", "power")
+SAMPLE_COLUMNS = ["time", "curve_wind", "curve_power", "pitch", "miss", "density", "rotor_speed"]
 
 
 def healthy_records(name: str, records: Iterable[Record], settings: TurbineSettings) -> pd.DataFrame:
@@ -42,4 +43,4 @@ def healthy_records(name: str, records: Iterable[Record], settings: TurbineSetti
 
 def as_samples(healthy: pd.DataFrame) -> Array:
     """The table of samples that detector/window.py describes."""
-    return healthy.assign(time=healthy["time"] / DAY)[list(COLUMNS[:6])].to_numpy(np.float32)
+    return healthy.assign(time=healthy["time"] / DAY, miss=np.nan)[SAMPLE_COLUMNS].to_numpy(np.float32)

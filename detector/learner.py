@@ -17,8 +17,8 @@ from detector.site import Site
 from detector.window import MAX_AGE_DAYS, POWER, TIME, select
 
 # A held record: the columns of detector/window.py, and then these.
-DIRECTION, TEMPERATURE, LOSS, WEIGHT = range(6, 10)
-ROW = struct.Struct("<10f")
+DIRECTION, TEMPERATURE, LOSS, WEIGHT = range(7, 11)
+ROW = struct.Struct("<11f")
 MAX_HELD = 2200
 LEARNABLE = frozenset({"scored", "learning", "outside_curve"})
 TUNE_EVERY = 20  # refits
@@ -60,6 +60,7 @@ class Learner(Struct):
             r.curve_wind,
             r.curve_power,
             r.pitch,
+            r.miss,
             r.density,
             r.rotor_speed,
             r.wind_direction,

@@ -45,6 +45,7 @@ class Reading(Struct, gc=False):
     expected: float = nan  # known for some records that are set aside, too
     sigma: float = nan
     z: float = nan
+    miss: float = nan  # in corrected kW, as it would be in a sector of usual scatter
     reference: float = nan  # expected power by the frozen reference curve
     sensitivity: float = nan  # kW lost for each share of the wind's power that the rotor misses
     loss: float = 0.0  # the share of the wind's power that the rotor seems to miss

@@ -10,7 +10,7 @@ from detector.gp.fitting import tune
 from detector.gp.kernels import Array, Kernel
 from detector.noise import WIND_GRID, noise_variances, rough_residuals
 from detector.settings import Input, ModelSettings
-from detector.window import INPUT_COLUMNS, PITCH, POWER, WIND
+from detector.window import INPUT_COLUMNS, MISS, PITCH, POWER, WIND
 
 MIN_SAMPLES = 30
 MIN_WIND_SPREAD = 0.3  # m/s
@@ -43,16 +43,10 @@ def fit_curve(samples: Array, rated_power: float, model: ModelSettings, start: C
 
 
 def update_curve(curve: Curve, samples: Array, rated_power: float) -> Curve:
-    """The same hyperparameters on a new window, with the noise that `curve` leaves unexplained there."""
+    """The same hyperparameters on a new window, with the noise estimated anew."""
     samples = _usable(samples, curve.inputs, rated_power)
     try:
-        residuals = (samples[:, POWER] - curve.mean(samples)) / rated_power
-        # Beyond its own window the old curve is a guess, and its misses there are not noise.
-        wind = samples[:, WIND]
-        known = np.isfinite(np.interp(wind, WIND_GRID, curve.profile()))
-        if known.mean() < 0.9:
-            known[:], residuals = True, rough_residuals(wind, samples[:, POWER].astype(float) / rated_power)
-        noise = noise_variances(wind[known], residuals[known])
+        noise = _noise(curve, samples, rated_power)
         updated = replace(curve, samples=samples, rated_power=rated_power, noise=noise)
         if not np.isfinite(updated.posterior.weights).all():
             raise FitFailed("the solution is not finite")
@@ -64,6 +58,17 @@ def update_curve(curve: Curve, samples: Array, rated_power: float) -> Curve:
 def estimate_rated_power(power: Array) -> float:
     """The highest power, but for a few spikes."""
     return float(np.sort(power)[-min(len(power), max(5, len(power) // 200))])
+
+
+def _noise(curve: Curve, samples: Array, rated_power: float) -> Array:
+    """From the misses of predictions where there were any. One storm's records agree with each other too well."""
+    wind, misses = samples[:, WIND], samples[:, MISS].astype(float)
+    # Beyond its own window the old curve is a guess, and its misses there are not noise.
+    wanted = np.isnan(misses) & np.isfinite(np.interp(wind, WIND_GRID, curve.profile()))
+    misses[wanted] = samples[wanted, POWER] - curve.mean(samples[wanted])
+    if (known := np.isfinite(misses)).mean() < 0.9:
+        misses, known = np.where(known, misses, rough_residuals(wind, samples[:, POWER])), np.ones_like(known)
+    return noise_variances(wind[known], misses[known] / rated_power)
 
 
 def _inputs_present(samples: Array, model: ModelSettings) -> tuple[Input, ...]:
@@ -80,7 +85,7 @@ def _usable(samples: Array, inputs: tuple[Input, ...], rated_power: float) -> Ar
         raise FitFailed("the wind speed hardly varies")
     if samples[:, POWER].std() < MIN_POWER_SPREAD * rated_power:
         raise FitFailed("the power hardly varies")
-    return np.ascontiguousarray(samples[:, : max([PITCH, *columns]) + 1], np.float32)
+    return np.ascontiguousarray(samples[:, : max([MISS, *columns]) + 1], np.float32)
 
 
 def _without_outliers(samples: Array, rated_power: float) -> Array:

@@ -13,7 +13,7 @@ from detector.gp.kernels import Kernel, KernelName
 from detector.learner import REFERENCE_AGE, Model
 from detector.noise import WIND_GRID
 from detector.settings import MAX_WINDOW, Input, TurbineSettings
-from detector.window import INPUT_COLUMNS, PITCH, POWER, WIND
+from detector.window import INPUT_COLUMNS, MISS, POWER, WIND
 
 FORMAT = 1
 Positive = Annotated[float, Meta(gt=0, lt=1e9)]
@@ -58,7 +58,7 @@ def decode_curve(data: bytes, settings: TurbineSettings) -> Curve:
         saved = msgspec.json.decode(data, type=_File)
         samples = np.array([[nan if cell is None else cell for cell in row] for row in saved.samples], np.float32)
         needed = [WIND, POWER, *(INPUT_COLUMNS[name] for name in saved.inputs)]
-        whole = samples.shape[1] == max(*needed, PITCH) + 1 and len(saved.length_scales) == len(saved.inputs) + 1
+        whole = samples.shape[1] == max(*needed, MISS) + 1 and len(saved.length_scales) == len(saved.inputs) + 1
         if not (whole and np.isfinite(samples[:, needed]).all() and (samples[:, [WIND, POWER]] >= 0).all()):
             raise ValueError("its samples are incomplete")
     except BadInput:

@@ -28,6 +28,7 @@ def expect(reading: Reading, model: Model, settings: TurbineSettings) -> float:
         sigma *= scatter
         miss = reading.curve_power - expected
         reading.expected, reading.sigma, reading.z = expected / power_factor, sigma / power_factor, miss / sigma
+        reading.miss = miss / scatter
         reading.sensitivity = max(sensitivity, LEAST_SENSITIVITY * expected, 1e-3 * curve.rated_power) / power_factor
         reading.loss = (reading.expected - reading.power) / reading.sensitivity
         reading.weight = (sensitivity / sigma) ** 2

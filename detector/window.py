@@ -5,7 +5,8 @@ import numpy as np
 from detector.gp.kernels import Array
 
 # Columns of a table of samples. Wind speed and power are corrected; time is in days, to fit a float32.
-TIME, WIND, POWER, PITCH, DENSITY, ROTOR_SPEED = range(6)
+# MISS is the power less what was expected before the record was learned, or NaN if nothing was.
+TIME, WIND, POWER, PITCH, MISS, DENSITY, ROTOR_SPEED = range(7)
 INPUT_COLUMNS = {"air_density": DENSITY, "rotor_speed": ROTOR_SPEED, "pitch": PITCH}
 
 BIN_WIDTH = 0.5  # m/s

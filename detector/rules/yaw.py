@@ -10,19 +10,17 @@ from detector.signals import wrap
 LIMIT = 48.0  # degrees beyond the allowance, summed over records
 CLIP = 25.0  # the most that one record adds
 CALIBRATION_RECORDS = 144
-STILL_RECORDS = 4
 RECOVERY_RECORDS = 12
 CRITICAL_ANGLE = 20.0
 
 
 class Yaw(Rule):
-    """Sums the vane's error beyond an allowance, and is quicker when the nacelle has stopped turning."""
+    """Sums the vane's error beyond an allowance. A nacelle at rest proves nothing: a healthy one rests for hours."""
 
     total: float = 0.0  # signed
     onset: Mark | None = None
     angle: float = 0.0  # the recent mean error
     count: int = 0
-    streak: int = 0  # records in a row beyond the allowance
     heading: float = nan
     still: int = 0  # running records since the nacelle last turned
     offset: float = 0.0  # the usual difference between wind direction and nacelle direction
@@ -71,7 +69,7 @@ class Yaw(Rule):
 
     def _gather(self, reading: Reading, error: float, least: float) -> None:
         if self.onset is None or (error * self.total < 0 and abs(error) > least):
-            self.onset, self.total, self.count, self.streak = reading.before, 0.0, 0, 0
+            self.onset, self.total, self.count = reading.before, 0.0, 0
         side = 1.0 if (self.total or error) > 0 else -1.0
         # A vane is steadier in a good wind.
         allowance = least * (0.8 if reading.power > 0.2 * reading.rated_power else 0.95)
@@ -82,9 +80,7 @@ class Yaw(Rule):
             return
         self.count += 1
         self.angle += (error - self.angle) / self.count
-        self.streak = self.streak + 1 if excess > 0 else 0
-        stuck = self.still >= STILL_RECORDS and self.streak >= 3 and abs(self.total) > LIMIT / 3
-        self.active = stuck or (abs(self.total) > LIMIT and self.count >= 3)
+        self.active = abs(self.total) > LIMIT and self.count >= 3
         self.recovered = 0
 
     def _follow(self, error: float, least: float) -> None:
