@@ -11,6 +11,7 @@ WORKBOOK_BYTES = 1024 * MIB
 UNPACKED_BYTES = 16 * 1024 * MIB
 RATIO = 200  # exports shrink 4 to 50 times
 RATIO_FROM = 64 * MIB
+EMPTY_LINES = 200_000  # in a row
 NESTING = 3
 MEMBERS = 20_000
 
@@ -34,3 +35,7 @@ def check_size(place: str, rows: int, columns: int, most: int = CELLS) -> None:
 
 def too_long(place: str) -> BadInput:
     return BadInput(f"{place}: a line is longer than the limit of {LINE:,} characters. Export one record to a line.")
+
+
+def too_empty(place: str) -> BadInput:
+    return BadInput(f"{place}: ends more than the limit of {EMPTY_LINES:,} empty lines in a row. Delete them.")

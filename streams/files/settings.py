@@ -1,5 +1,6 @@
 """The `input` section of the config."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from zoneinfo import ZoneInfo, available_timezones
@@ -50,6 +51,9 @@ def _check_zone(name: str) -> None:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
+        if fixed := re.fullmatch(r"(?i)(?:UTC|GMT)? ?([-+])0?(\d\d?)(?::?00)?", name):
+            zone = f"Etc/GMT{'-' if fixed[1] == '+' else '+'}{fixed[2]}"
+            raise ValueError(f"timezone: for {name} all year write {zone}, whose sign is reversed.") from None
         # People give the city alone, so match on that as well.
         zones = {key.lower(): zone for zone in sorted(available_timezones()) for key in (zone, zone.split("/")[-1])}
         near = get_close_matches(name.lower(), list(zones), n=1, cutoff=0.75)

@@ -14,6 +14,7 @@ from streams.files import limits
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Codes = NDArray[np.int32]
+ENCODED = pa.dictionary(pa.int32(), pa.string())
 
 
 class Origin(NamedTuple):
@@ -33,10 +34,7 @@ class Cells(NamedTuple):
 
     @classmethod
     def of(cls, *chunks: pa.Array) -> "Cells":
-        whole = pa.chunked_array(
-            [chunk.dictionary_encode() for chunk in chunks], pa.dictionary(pa.int32(), pa.string())
-        )
-        joined = whole.combine_chunks()
+        joined = pa.chunked_array([chunk.dictionary_encode() for chunk in chunks], ENCODED).combine_chunks()
         return cls(pc.utf8_trim_whitespace(joined.dictionary), joined.indices.to_numpy())
 
     def text(self, row: int) -> str:
@@ -86,4 +84,6 @@ def gather(place: str, positions: Sequence[int], blocks: Iterable[Sequence[pa.Ar
         limits.check_size(place, rows, len(positions))
         for position, array in zip(positions, block, strict=True):
             chunks[position].append(array.dictionary_encode())
-    return {position: Cells.of(*chunks.pop(position)) for position in positions}
+    cells = {position: Cells.of(*chunks.pop(position)) for position in positions}
+    pa.default_memory_pool().release_unused()  # or Arrow keeps twice the table's size for later
+    return cells

@@ -81,7 +81,7 @@ class Opener:
         unpack = next((unpack for magic, unpack in _PACKED.items() if start.startswith(magic)), None)
         if unpack:
             with _seekable(stream) as file:
-                self._stream(io.BufferedReader(_Unpacked(unpack(file), file, origin.place)), origin, depth + 1)
+                self._stream(_unpacking(unpack(file), file, origin.place), origin, depth + 1)
         elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with _seekable(stream) as file:
                 self._zip(file, origin, depth)
@@ -115,7 +115,7 @@ class Opener:
             folder = PurePosixPath(entry.filename).parent.name or origin.file
             inner = Origin(f"{origin.place}/{entry.filename}", _stem(entry.filename), folder)
             with archive.open(entry) as stream:
-                self._stream(io.BufferedReader(_Unpacked(stream, file, inner.place)), inner, depth + 1)
+                self._stream(_unpacking(stream, file, inner.place), inner, depth + 1)
 
         files = [entry for entry in entries if not entry.is_dir() and not _LITTER.search(entry.filename)]
         return self._any(origin.place, [partial(member, entry) for entry in sorted(files, key=lambda e: e.filename)])
@@ -138,11 +138,18 @@ class _Unpacked(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._stream.read(len(buffer))
-        self._size += len(data)
-        limits.check_unpacked(self._place, self._size, self._packed.tell())
-        buffer[: len(data)] = data
-        return len(data)
+        filled = 0
+        while data := self._stream.read(min(limits.MIB, len(buffer) - filled)):
+            buffer[filled : filled + len(data)] = data
+            filled += len(data)
+            limits.check_unpacked(self._place, self._size + filled, self._packed.tell())
+        self._size += filled
+        return filled
+
+
+def _unpacking(stream: IO[bytes], packed: IO[bytes], place: str) -> io.BufferedReader:
+    # Unpacking is far quicker than parsing, so it runs ahead far enough to meet the limit first.
+    return io.BufferedReader(_Unpacked(stream, packed, place), limits.RATIO_FROM + limits.MIB)
 
 
 @contextmanager

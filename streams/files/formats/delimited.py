@@ -14,17 +14,20 @@ from streams.files.findings import Findings
 from streams.files.formats.header import SEARCHED_ROWS, Header, find_header
 from streams.files.formats.text import Text
 from streams.files.meaning.names import Vocabulary
-from streams.files.sheet import Cells, Origin, Sheet, gather
+from streams.files.sheet import ENCODED, Cells, Origin, Sheet, gather
 
 # Runs of spaces come last, and are turned into tabs.
 _DELIMITERS = (",", ";", "\t", "|", "  +", " +")
 _COMMENT = re.compile(r"\s*(#(?!N/A)|//|```|\x1a)")
+_WRAPPED = re.compile(rb'("(?:[^"\n]|"")*+"\n){20}|("(?:[^"\n]|"")*+"\n)+\Z')
 _ROWS_AT_ONCE = 2_000
 
 
 def read(text: Text, origin: Origin, vocabulary: Vocabulary, findings: Findings) -> Sheet:
-    blocks = text.whole_lines()
+    blocks: Iterator[bytes] = text.whole_lines()
     start = b"".join(islice(blocks, 2))
+    if _WRAPPED.match(start):  # as a spreadsheet saves a file that it opened with the wrong delimiter
+        start, blocks = _unwrapped(start), map(_unwrapped, blocks)
     lines = [line.decode() for line in start.split(b"\n", SEARCHED_ROWS)[:SEARCHED_ROWS]]
     trials = []
     for delimiter in _DELIMITERS:
@@ -60,7 +63,7 @@ class _Body:
         self._named = len(header.names)
         self._first = self._line = header.end + 1
         self._misfits: list[int] = []
-        self._short = 0
+        self._short = self._empty = 0
 
     def split(self, blocks: Iterator[bytes], positions: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
         for block in filter(None, blocks):
@@ -103,20 +106,26 @@ class _Body:
                     pa.BufferReader(block),
                     arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
                     arrow_csv.ParseOptions(delimiter=delimiter),
-                    arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
+                    arrow_csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, ENCODED)),
                 )
             except pa.ArrowInvalid:
                 continue
-            arrays = [column.combine_chunks() for column in table.columns]
+            arrays = [
+                column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns
+            ]
             # Fewer rows than lines: a blank line, or a quote that swallowed its neighbours.
-            if len(table) == block.count(b"\n") and not (extra and any(arrays.pop().unique().to_pylist())):
+            if len(table) == block.count(b"\n") and not (extra and any(arrays.pop().dictionary.to_pylist())):
                 return arrays
         return None
 
     def _fit(self, row: list[str], unended: int | None) -> list[str]:
         line, self._line = self._line, self._line + 1
         if not any(map(str.strip, row)) or (len(row) != self._named and _COMMENT.match(row[0])):
+            self._empty += len(row) != self._named
+            if self._empty > limits.EMPTY_LINES:
+                raise limits.too_empty(f"{self._place}: line {line:,}")
             return []
+        self._empty = 0
         short = len(row) < self._named
         # A short row is not safe where it was cut off, or where a blank cell leaves no trace.
         if any(map(str.strip, row[self._named :])) or (short and (line == unended or "+" in self._delimiter)):
@@ -124,6 +133,10 @@ class _Body:
             return []
         self._short += short and len(row) > 2
         return row
+
+
+def _unwrapped(block: bytes) -> bytes:
+    return re.sub(rb'(?m)^"(.*)"$', lambda line: line[1].replace(b'""', b'"'), block)
 
 
 def _character(delimiter: str) -> str:

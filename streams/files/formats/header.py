@@ -12,6 +12,7 @@ from streams.files.meaning.names import LOOKS_LIKE_TIME, Vocabulary, is_statisti
 
 SEARCHED_ROWS = 200
 _NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+_COUNTED_TIME = re.compile(r"\d{10,}$|\d{5}[.,]\d+$")
 _NO_UNIT = re.compile(r"[\[(]?(-*|#|n/?a|none|units?|unnamed: .*)[\])]?", re.IGNORECASE)
 
 Row = list[str]
@@ -38,9 +39,11 @@ def find_header(source: Iterable[Row], vocabulary: Vocabulary, place: str) -> He
             if {"wind_speed", "power"} <= found:
                 break
             continue
-        fields = vocabulary.fields(row)
+        fields = vocabulary.fields(row) if len(row) > 1 else set()
         if (score := (len(fields), sum(map(bool, row)))) > best:
             at, best, found = index, score, fields
+    if best[0] <= 0 and rows and _is_data(rows[0]):  # no header: the columns can be given by number
+        return Header([""] * len(rows[0]), 0, rows[0], [], 0, False)
     rows = rows or [[]]
     first = next((index for index in range(at + 1, len(rows)) if _is_data(rows[index])), None)
     below = rows[at + 1 : first] if first and first - at <= 5 else []
@@ -61,7 +64,7 @@ def _tidy(cell: str) -> str:
 def _is_data(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-    return numbers > len(cells) / 3 or any(LOOKS_LIKE_TIME.match(cell) for cell in cells)
+    return numbers > len(cells) / 3 or any(LOOKS_LIKE_TIME.match(cell) or _COUNTED_TIME.match(cell) for cell in cells)
 
 
 def _join(header: Row, above: Row, below: list[Row], vocabulary: Vocabulary) -> Row:

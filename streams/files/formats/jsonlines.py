@@ -81,8 +81,12 @@ def _decode(buffer: str, at: int) -> tuple[dict[str, Any] | None, int]:
     try:
         record, end = _DECODER.raw_decode(buffer, at)
     except (ValueError, RecursionError):
-        record = None
-    return (record, end) if isinstance(record, dict) else (None, buffer.find("\n", at) + 1 or len(buffer))
+        record, end = None, at
+    if isinstance(record, dict):
+        return record, end
+    end = buffer.find("\n", at) + 1 or len(buffer)
+    mended, commas = re.subn(r",\s*}\s*$", "}", buffer[at:end])  # a comma after the last field
+    return _decode(mended, 0)[0] if commas == 1 and not re.search(r",\s*}$", mended) else None, end
 
 
 def _records(record: dict[str, Any]) -> list[dict[str, str]]:

@@ -56,9 +56,8 @@ class Text:
     def _decode(self, stream: IO[bytes]) -> Iterator[bytes]:
         raw = stream.read(_BLOCK)
         encoding = _encoding(raw)
-        if _BINARY.search(raw[:512].decode(encoding, "replace")) or raw.startswith(
-            (b"%PDF", b"<?xml", b"<!", b"<html")
-        ):
+        start = raw[:512].decode(encoding, "replace")
+        if len(_BINARY.findall(start)) > 15 or start.startswith(("%PDF", "<?xml", "<!", "<html")):
             raise NotAnExport(self._place, "is in an unknown format", "Give CSV, xlsx, Parquet or JSON Lines.")
         decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
         after_return = False
@@ -67,7 +66,8 @@ class Text:
             if encoding != "utf-8" or not raw.isascii() or decoder.getstate()[0]:
                 raw = self._to_utf8(decoder.decode(raw, final=not following))
             raw, after_return = raw.removeprefix(b"\n" if after_return else b""), raw.endswith(b"\r")
-            yield raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+            raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
+            yield raw.replace(b"\0", b"") if b"\0" in raw else raw  # a logger that loses power leaves zeros
             raw = following
 
     def _to_utf8(self, text: str) -> bytes:

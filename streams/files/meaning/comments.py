@@ -7,6 +7,8 @@ from streams.files.meaning.names import matches
 
 _PAIR = re.compile(r"(?:^|[\t;|]| - )[\s#]*([^\t:=;|]{2,30}?)\s*(?:[:=]\s*|\t)(?=([^\t;|]+))")
 _ZONE = re.compile(r"time ?_?zone|tz|zeitzone|fuseau( horaire)?|zona horaria|huso horario|utc offset", re.IGNORECASE)
+_CODE = re.compile(r"\d$")
+_IN_TITLE = re.compile(r"\b(?i:turbine|anlage|[ée]olienne|aerogenerador) ([A-Z]+[-_ ]?\d+)\b(?!-| ?min)")
 _IN_PROSE = re.compile(r"(?i)\b(?:times?|timestamps?)\b.{0,12}?\b(?:in|are) ((?:UTC|GMT|CET)\S*|[a-z]+/[\w/]+)")
 
 
@@ -16,12 +18,14 @@ def _pairs(comments: Sequence[str]) -> Iterator[tuple[str, str]]:
 
 
 def turbine(comments: Sequence[str]) -> str | None:
-    """The name in a line such as "Turbine: Hilltop 1"."""
+    """The name in "Turbine: Hilltop 1", or in "Report for turbine T07"."""
+    found = ((match, value) for key, value in _pairs(comments) for match in matches(key) if match.field == "turbine")
+    # "Unit:" may be followed by kW as well.
     named = [
-        (match.rank, value) for key, value in _pairs(comments) for match in matches(key) if match.field == "turbine"
+        (match.rank, value) for match, value in found if match.rank < 2 or (match.rank < 4 and _CODE.search(value))
     ]
-    rank, name = min(named, key=lambda pair: pair[0], default=(9, ""))
-    return name if rank < 4 else None
+    in_prose = (title[1] for comment in comments if (title := _IN_TITLE.search(comment[:1000])))
+    return min(named, key=lambda pair: pair[0])[1] if named else next(in_prose, None)
 
 
 def zone(comments: Sequence[str]) -> str | None:

@@ -69,6 +69,8 @@ def weather_unit(signal: str, values: Floats) -> Unit | None:
         return units_of(signal)[1]
     if signal not in _PLAUSIBLE:
         return None
+    values = values[:: len(values) // 50_000 + 1]
+    values = values[values != 0]  # what a dead sensor reads in any unit
     units = [unit for unit in units_of(signal) if unit.name in _PLAUSIBLE[signal][2]]
     return max(units, key=lambda unit: share_plausible(signal, values * unit.scale + unit.offset))
 

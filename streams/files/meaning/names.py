@@ -6,12 +6,14 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
-from streams.files.meaning.words import DATA, MEANING, UNIT_WORDS, UNITS, tokens, words
+from streams.files.meaning.words import DATA, MEANING, MONTHS, UNIT_WORDS, UNITS, tokens, words
 from streams.units import Unit
 
+_MONTH = rf"({'|'.join(MONTHS)})[^\W\d]*\.?"
 LOOKS_LIKE_TIME = re.compile(
-    r"(\w{2,9}\.?,? )?(\d{1,4}([-/.] ?| )\d{1,2}\3\d{2,4}|\d{1,2}\.?[-/ ]?[^\W\d]{3,9}\.?[-/ ]?\d{2}|\d{1,2}:\d\d"
-    r"|\w{3,9}\.? \d{1,2},? \d{4}|\d{8}T\d)"
+    r"'?([^\W\d]{2,9}\.?,? )?(\d{1,4}([-/.] ?| )\d{1,2}\3\d{2,4}|\d{1,2}:\d\d|\d{8}T\d"
+    rf"|\d{{1,2}}\.?[-/ ]?(de )?{_MONTH}[-/ ]?(de )?\d\d|{_MONTH} \d{{1,2}},? \d\d)",
+    re.IGNORECASE,
 )
 GIVEN = -2  # the rank of a column that the user named
 CONTRACT = -1  # and of one under the contract's own name
@@ -75,17 +77,19 @@ def _match(field: str, known: tuple[str, ...]) -> Match | None:
 @cache
 def owned(header: str) -> tuple[str, Match] | None:
     """The turbine and signal of a header such as "T01_WindSpeed" or "Power WTG 7 (kW)"."""
-    fits = [
-        (match.numbers, order, owner, match)
-        for order, (owner, rest) in enumerate(_splits(header) if len(header) < 200 else ())
-        for match in matches(rest)[:1]
-        if match.field in UNITS and _may_own(owner)
-    ]
-    return min(fits)[2:] if fits else None
+    best = None
+    for owner, rest in _splits(header) if len(header) < 200 else ():
+        found = matches(rest)
+        if found and found[0].field in UNITS and _may_own(owner) and (not best or found[0].numbers < best[1].numbers):
+            best = owner, found[0]
+            if not found[0].numbers:  # else the turbine's own number may still be in the rest
+                break
+    return best
 
 
 def _splits(header: str) -> Iterator[tuple[str, str]]:
     """Each way to cut a run of pieces out of a header, the likeliest first."""
+    unknown = [word.span() for word in re.finditer(r"[^\W\d_]{5,}", header) if not words(word[0])]
     for pattern in (_PIECE, _FINE_PIECE):
         spans = [piece.span() for piece in pattern.finditer(header)][:16]
         runs = [(0, last) for last in range(len(spans) - 1)]
@@ -94,7 +98,8 @@ def _splits(header: str) -> Iterator[tuple[str, str]]:
             if first and MEANING.get(header[slice(*spans[first - 1])].lower()) in ("turbine", "device"):
                 first -= 1
             start, end = spans[first][0], spans[last][1]
-            yield header[start:end], f"{header[:start]} {header[end:]}"
+            if all(start < word_end and word_start < end for word_start, word_end in unknown):
+                yield header[start:end], f"{header[:start]} {header[end:]}"
 
 
 def _may_own(owner: str) -> bool:

@@ -63,7 +63,7 @@ def _comma_votes(signal: str, texts: pa.StringArray) -> int:
 def _votes_by_size(texts: pa.StringArray) -> int:
     """Between whole numbers such as 813, "1.234" is more than a thousand."""
     sample = texts[:_SAMPLE]
-    if not matches(sample, r"^[1-8]\d\d$").any():
+    if not matches(sample, r"^[1-8]\d\d$").any() or matches(sample, r"^\d{3}[.,]").any():
         return 0
     return int(matches(sample, r"^\d+\.\d{3}$").sum() - matches(sample, r"^\d+,\d{3}$").sum())
 

@@ -109,6 +109,8 @@ def convert(
     if plausibility.is_relative(values) and not signals["wind_direction"].certain:
         findings.note(place, f"{some([taken['wind_direction'].header])} stays near 0°, so it is taken as yaw_error.")
         values["yaw_error"], taken["yaw_error"] = values.pop("wind_direction"), taken.pop("wind_direction")
+    if re.search(r"(?i)densit|dichte|correct|korr|normali", signals["wind_speed"].header):
+        findings.note(place, "If this wind speed is corrected for air density, set wind_speed_corrected in the config.")
     for name, signal in taken.items():
         findings.choices[Choice(name, signal.header, signal.unit.name if signal.unit else "", signal.basis)] = None
         if signal.missing:

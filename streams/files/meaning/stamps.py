@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from detector.records import DAY
+from detector.records import DAY, HOUR
 from streams.files.meaning import dates
 from streams.files.meaning.numbers import read_numbers
 from streams.files.sheet import Cells, Floats, Mask, matches
 
 _FIRST, _LAST = 315532800.0, 4102444800.0  # a bare number must fall between 1980 and 2100
+_NEVER = 7258118400.0  # 2200
 _EXCEL_1970 = 25569
 _NUMBER = r"^\d+([.,]\d+)?([eE]\+?\d+)?$"
 _REWRITES = (
@@ -29,7 +30,7 @@ _REWRITES = (
 )
 _PARTS = (
     r"^(?P<before>|.*?[^\d:]|.*?\d{4}:)(?P<clock>\d{1,2}[:h]\d{1,2}(?::\d{1,2}(?:[.,]\d+)?)?(?:\s*[aApP]\.? ?[mM]\.?)?)"
-    r"\s*(?P<zone>(?:Z|UTC|GMT)?\s*[-+]\d{1,2}(?::?\d\d)?\b|Z|[A-Z]{3,4}\b)?(?P<after>.*)$"
+    r"[\s(\[]*(?P<zone>(?:Z|UTC|GMT)?\s*[-+]\d{1,2}(?::?\d\d)?\b|[Zz]|utc|[A-Z]{3,4}\b|[A-Z][a-z]+/\w+)?(?P<after>.*)$"
 )
 
 
@@ -57,19 +58,34 @@ class Parts(NamedTuple):
 def read_stamps(cells: Cells) -> Stamps:
     """Each distinct text is read once. The readings may fail on different rows."""
     stamps = _iso(cells.texts) or _counted(cells.texts) or _written(cells.texts)
-    readings = {order: times[cells.codes] for order, times in stamps.readings.items()}
+    # Programs write the year 1, 1899 or 9999 where they mean no date.
+    real = {order: np.where((times >= 0) & (times < _NEVER), times, np.nan) for order, times in stamps.readings.items()}
+    readings = {order: times[cells.codes] for order, times in real.items()}
     return Stamps(readings, stamps.zoned[cells.codes], stamps.form)
 
 
 def read_clocks(cells: Cells) -> Stamps:
-    """Times of day, whatever date a spreadsheet put before them; or fractions of a day."""
+    """Times of day, whatever date a spreadsheet put before them; or bare numbers."""
     parts = split(cells.texts)
     offsets = parts.zone.each(dates.offset)
     seconds = parts.clock.each(dates.clock) - np.nan_to_num(offsets)
-    fractions = read_numbers("", Cells(cells.texts, np.arange(len(cells.texts), dtype=np.int32)), ".").values
-    if not (fractions > 1).any() and (fractions % 1 > 0).any():
-        seconds = np.where(np.isnan(seconds), _rounded(fractions * DAY), seconds)
+    if np.isnan(seconds).mean() > 0.5:
+        seconds = _bare_clocks(read_numbers("", Cells.of(cells.texts), ".").values)
     return Stamps({"": seconds[cells.codes]}, ~np.isnan(offsets)[cells.codes])
+
+
+def _bare_clocks(numbers: Floats) -> Floats:
+    """Fractions of a day, hours, or digits as in 1020 and 102030."""
+    most = np.nanmax(numbers, initial=0)
+    if most <= 1:
+        return _rounded(numbers * DAY)
+    if most <= 24:
+        return np.where(numbers % 1 == 0, numbers * HOUR, np.nan)
+    digits = numbers * 100 if most <= 2400 else numbers
+    hours, minutes, seconds = digits // 10_000, digits // 100 % 100, digits % 100
+    if (minutes >= 60).any() or (seconds >= 60).any() or most > 240_000:
+        return np.full(len(numbers), np.nan)
+    return hours * HOUR + minutes * 60 + seconds
 
 
 def _iso(texts: pa.StringArray) -> Stamps | None:
@@ -89,7 +105,7 @@ def _counted(texts: pa.StringArray) -> Stamps | None:
         return None
     numbers = np.array(pc.if_else(numeric, pc.replace_substring(texts, ",", "."), "nan").cast(pa.float64()))
     scales = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
-    forms = {f"{name} since 1970": numbers / scale for name, scale in scales.items()}
+    forms = {f"{name} since 1970": (numbers / scale).clip(0, _NEVER).round(3) for name, scale in scales.items()}
     forms["Excel day numbers"] = _rounded((numbers.clip(0, 1e6) - _EXCEL_1970) * DAY)
     form = max(forms, key=lambda form: ((forms[form] >= _FIRST) & (forms[form] < _LAST)).sum())
     seconds = np.where((forms[form] >= _FIRST) & (forms[form] < _LAST), forms[form], np.nan)

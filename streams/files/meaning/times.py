@@ -47,6 +47,7 @@ def read_times(
         findings.note(sheet.origin.place, f"Times are read as {stamps.form}.")
     header = " ".join(sheet.headers[position] for position in positions)
     _check_zones(sheet, cells[positions[-1]], stamps, settings)
+    _check_swapped(sheet, cells[positions[0]], stamps)
     stamps = stamps._replace(
         readings=_possible(sheet, cells[positions[0]], stamps.readings, header, settings.day_first)
     )
@@ -59,7 +60,8 @@ def _readable(stamps: Stamps, cells: Cells) -> bool:
 
 
 def _midnights(stamps: Stamps) -> bool:
-    return not any((times % DAY > 0).any() for times in stamps.readings.values())
+    readings = stamps.readings.values()
+    return not any((times[rows] % DAY > 0).any() for rows in (slice(1000), slice(None)) for times in readings)
 
 
 def _dated(
@@ -69,8 +71,7 @@ def _dated(
     date_only = None
     for position, match in found.get("timestamp", {}).items():
         stamps = read_stamps(cells[position])
-        # Spreadsheets put a day of 1899 or 1900 before a time that has none.
-        if not _readable(stamps, cells[position]) or not any((times > DAY).any() for times in stamps.readings.values()):
+        if not _readable(stamps, cells[position]):
             continue
         if not _midnights(stamps):
             return date_only if date_only and match.rank >= 9 else (stamps, [position])
@@ -123,11 +124,22 @@ def _numbers(cells: Cells) -> Floats:
 
 def _check_zones(sheet: Sheet, cells: Cells, stamps: Stamps, settings: InputSettings) -> None:
     """CST and IST each stand for several zones."""
-    if settings.timezone or stamps.zoned.all() or not cells.matches(r"[A-Z]{3}").any():
+    if settings.timezone or stamps.zoned.all() or not cells.matches(r"[A-Z]{3}|[a-z]/[A-Z]").any():
         return
     for zone in split(cells.texts).zone.texts.to_pylist():
         if zone and np.isnan(dates.offset(zone)):
-            raise BadInput(f'{sheet.origin.place}: times are in "{zone}", which names no one zone. Give --timezone.')
+            raise BadInput(f'{sheet.origin.place}: times are in "{zone}", which is no fixed offset. Give --timezone.')
+
+
+def _check_swapped(sheet: Sheet, cells: Cells, stamps: Stamps) -> None:
+    """A spreadsheet set to the other order converts 03/04 to the wrong date, and leaves 13/04 as text."""
+    if "" in stamps.readings or not (converted := cells.matches(r"^\d{4}-\d\d-\d\d")).any():
+        return
+    if not cells.matches(r"^\d{4}-\d\d-(1[3-9]|[23]\d)").any() and np.ptp(stamps.any[converted]) > 27 * DAY:
+        raise BadInput(
+            f"{sheet.origin.place}: {sheet.at(int(converted.argmax()))}: a spreadsheet seems to have swapped day and "
+            "month in the dates that it converted, and left the others as text. Use the original export."
+        )
 
 
 def _possible(

@@ -1,6 +1,7 @@
 """Which turbine a row belongs to: by its column, `--turbine`, the comments, or the file's name."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -12,13 +13,12 @@ from streams.files.findings import Choice, Findings, some
 from streams.files.meaning import comments
 from streams.files.meaning.columns import Layout
 from streams.files.meaning.names import is_unit
-from streams.files.meaning.words import DATA
+from streams.files.meaning.words import MONTHS
 from streams.files.settings import InputSettings
 from streams.files.sheet import Cells, Codes, Floats, Origin, Sheet
 
-_MONTHS = "|".join(form for names in DATA["months"].values() for name in names.split() for form in (name, name[:3]))
 _PERIOD = re.compile(
-    rf"(?<![^\W_])((?:19|20)\d\d(?:[-_. ]?\d\d){{0,2}}|{_MONTHS}|[qh][1-4]|(?:part|week|kw) ?\d+)(?![^\W_])|\(\d+\)$",
+    rf"(?<![^\W_])((19|20)\d\d([-_. ]?\d\d){{0,2}}|{'|'.join(MONTHS)}|q[1-4]|(part|week|kw) ?\d+)(?![^\W_])|\(\d+\)$",
     re.IGNORECASE,
 )
 
@@ -51,12 +51,17 @@ def read_names(
         return None
     if not settings.turbine:
         findings.note("", "Turbines are named as the lines above the header say.")
-    return Names([name.strip()], np.zeros(len(next(iter(cells.values())).codes), np.int32))
+    return Names([_tidy(name)], np.zeros(len(next(iter(cells.values())).codes), np.int32))
+
+
+def _tidy(name: str) -> str:
+    """Names that look the same are the same. Spreadsheets turn 7 into 7.0, and our own CSV guards "=" with a quote."""
+    name = " ".join(unicodedata.normalize("NFC", name).replace("\u200b", "").split())
+    return re.sub(r"^'(?=[=+\-@])|^(\d+)\.0$", r"\1", name)
 
 
 def _names(column: Cells) -> Names:
-    # Undo what spreadsheets do to a name, and what we do to keep it from them.
-    texts = [re.sub(r"^'(?=[=+\-@])|(?<=^\d)\.0$|(?<=^\d\d)\.0$", "", text) for text in column.texts.to_pylist()]
+    texts = [_tidy(text) for text in column.texts.to_pylist()]
     codes, names = pd.factorize(np.array(texts, dtype=object))
     return Names(list(names), codes.astype(np.int32)[column.codes])
 

@@ -12,6 +12,7 @@ from streams.units import spellings
 
 DATA = tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text(encoding="utf-8"))
 MEANING: dict[str, str] = {word: key for key, words in DATA["words"].items() for word in words.split()}
+MONTHS = sorted({form for names in DATA["months"].values() for name in names.split() for form in (name, name[:3])})
 
 _SYMBOLS = str.maketrans(
     {"°": " deg ", "º": " deg ", "˚": " deg ", "%": " pct ", "ß": "ss", "Ø": " avg ", "⌀": " avg "}
