@@ -17,7 +17,7 @@ from detector.site import Site
 from detector.window import MAX_AGE_DAYS, POWER, TIME, select
 
 # A held record: the columns of detector/window.py, and then these.
-DIRECTION, TEMPERATURE, LOSS, WEIGHT = range(7, 11)
+DIRECTION, WARMTH, LOSS, WEIGHT = range(7, 11)
 ROW = struct.Struct("<11f")
 MAX_HELD = 2200
 LEARNABLE = frozenset({"scored", "learning", "outside_curve"})
@@ -64,7 +64,7 @@ class Learner(Struct):
             r.density,
             r.rotor_speed,
             r.wind_direction,
-            r.temperature,
+            r.warmth,
             r.loss,
             r.weight,
         )
@@ -96,7 +96,7 @@ class Learner(Struct):
         if options.site_effects:
             rows = fresh.astype(float)
             gains = np.clip(-rows[:, LOSS], -0.6, 0.6)
-            model.site.learn(rows[:, TIME], rows[:, DIRECTION], rows[:, TEMPERATURE], gains, rows[:, WEIGHT])
+            model.site.learn(rows[:, TIME], rows[:, DIRECTION], rows[:, WARMTH], gains, rows[:, WEIGHT])
         del self.held[: ready * ROW.size]
         # The reference is the curve at the end of its youth. Wind speeds that it had not seen are added as they come.
         reference = curve.profile()

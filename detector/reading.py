@@ -1,6 +1,7 @@
 """A ten-minute record on its way through the detector, with all that the steps have found out about it."""
 
 from math import nan
+from typing import Literal
 
 from msgspec import Struct
 
@@ -16,6 +17,14 @@ class Mark(Struct, frozen=True, array_like=True, gc=False):
     lost_kwh: float = 0.0
 
 
+class Fault(Struct, frozen=True, gc=False):
+    """A signal that is bad in one record."""
+
+    signal: str
+    problem: Literal["frozen", "impossible", "missing"]
+    since: float
+
+
 class Reading(Struct, gc=False):
     """Signals that cannot be trusted are NaN here, and so is whatever could not be worked out."""
 
@@ -23,6 +32,7 @@ class Reading(Struct, gc=False):
     wind_speed: float
     power: float
     temperature: float
+    warmth: float  # the temperature as detector/site.py wants it
     density: float
     yaw_error: float
     yaw_is_derived: bool
@@ -30,8 +40,7 @@ class Reading(Struct, gc=False):
     wind_direction: float
     pitch: float
     rotor_speed: float
-    # (signal, `frozen`, `impossible` or `missing`), for each that is bad in this record.
-    faults: tuple[tuple[str, str], ...]
+    faults: list[Fault]
 
     status: str = ""
     hours: float = 1 / 6

@@ -13,7 +13,7 @@ def expect(reading: Reading, model: Model, settings: TurbineSettings) -> float:
     """Fill in what the curve says of `reading`, and return the wind speed after the IEC correction."""
     wind_factor, power_factor = correction(reading.density, settings)
     corrected = reading.wind_speed * wind_factor
-    site_factor, scatter = model.site.factors(reading.time, reading.wind_direction, reading.temperature)
+    site_factor, scatter = model.site.factors(reading.time, reading.wind_direction, reading.warmth)
     reading.curve_wind = wind = corrected * site_factor
     reading.curve_power = reading.power * power_factor
     reading.curve = curve = model.curve

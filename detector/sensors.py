@@ -4,15 +4,16 @@ from math import inf, nan
 
 from msgspec import Struct, field
 
-from detector.density import STANDARD_TEMPERATURE, air_density, pressure_at
-from detector.reading import Reading
+from detector.density import STANDARD_TEMPERATURE, air_density
+from detector.reading import Fault, Reading
 from detector.records import DAY, Record
-from detector.signals import RANGES, wrap
+from detector.signals import RANGES
 
-CHANCE = 1e-7  # a run of one value is frozen when a healthy sensor would make it less often than this
+CHANCE = 1e-8  # a run of one value is frozen when a healthy sensor would make it less often than this
 LAST_GOOD = 2 * DAY
-# Records of one value that are never enough: weather changes slowly, and fog holds humidity at 100%.
-SHORTEST_RUN = {"wind_speed": 3, "yaw_error": 4, "temperature": 36, "pressure": 72, "humidity": 1000, "air_density": 72}
+WEATHER_RECORDS = 144
+# Repeats that are never enough: weather changes slowly, and fog holds humidity at 100%.
+SHORTEST_RUN = {"wind_speed": 5, "yaw_error": 5, "temperature": 36, "pressure": 72, "humidity": 1000, "air_density": 72}
 
 
 class Watch(Struct):
@@ -20,118 +21,133 @@ class Watch(Struct):
 
     signal: str
     value: float = nan
-    good_time: float = -inf
-    run: int = 0  # repeats of the value so far
+    since: float = -inf  # when it took that value
+    run: int = 0  # repeats of it so far
+    moved: bool = False
     repeat_rate: float = 0.5
-    changes: int = 0
 
-    def fault(self, value: float, time: float) -> str:
-        """`frozen`, `impossible` or nothing."""
+    def trusts(self, value: float, time: float, faults: list[Fault]) -> bool:
+        """Whether the value is good. If not, `faults` is told why."""
         if value == self.value:
             self.run += 1
             # A signal that has never moved is a placeholder, not a sensor that broke.
-            if self.run >= SHORTEST_RUN[self.signal] and self.changes > 1 and self.repeat_rate**self.run < CHANCE:
-                return "frozen"
-        else:
-            low, high = RANGES[self.signal]
-            if not low <= value <= high:
-                return "impossible"
-            rate = 0.99 * self.repeat_rate
+            if self.run >= SHORTEST_RUN[self.signal] and self.moved and self.repeat_rate**self.run < CHANCE:
+                faults.append(Fault(self.signal, "frozen", self.since))
+                return False
+            return True
+        low, high = RANGES[self.signal]
+        if not low <= value <= high:
+            faults.append(Fault(self.signal, "impossible", time))
+            return False
+        self.repeat_rate *= 0.99
+        if self.run:
+            self.repeat_rate += (1 - self.repeat_rate) * (1 - 0.99 ** min(self.run, 50))
+            self.run = 0
+        if not self.moved:
+            self.moved = self.value == self.value
+        self.value, self.since = value, time
+        return True
+
+    def best(self, value: float, time: float, faults: list[Fault], otherwise: float) -> float:
+        """The value if it is good, else the last good one while that is recent."""
+        if value == value and self.trusts(value, time, faults):
+            return value
+        return self.value if time - self.since < LAST_GOOD else otherwise
+
+
+class Meter(Struct):
+    """The power meter. A derate also holds power still, but at a round set point that the wind can give."""
+
+    value: float = nan
+    since: float = 0.0
+    run: int = 0
+    too_high: int = 0  # records in the run whose wind could not have given the power
+
+    def check(self, power: float, time: float, rated_power: float, faults: list[Fault]) -> None:
+        if not -2000.0 <= power <= 50_000.0 or power > 1.3 * rated_power:
+            faults.append(Fault("power", "impossible" if power == power else "missing", time))
+        elif power != self.value or power <= 0.0:
+            self.value, self.since = power, time
             if self.run:
-                rate += (1 - rate) * (1 - 0.99 ** min(self.run, 50))
-                self.run = 0
-            self.value, self.repeat_rate = value, rate
-            self.changes += 1
-        self.good_time = time
-        return ""
+                self.run = self.too_high = 0
+        else:
+            self.run += 1
+            if self.too_high >= 2 or (self.run >= 4 and power % 0.5 and power < 0.95 * rated_power):
+                faults.append(Fault("power", "frozen", self.since))
 
 
 class Sensors(Struct):
     """The first look at a record."""
 
+    meter: Meter = field(default_factory=Meter)
     wind: Watch = field(default_factory=lambda: Watch("wind_speed"))
     vane: Watch = field(default_factory=lambda: Watch("yaw_error"))
-    weather: dict[str, Watch] = field(default_factory=dict)
-    power: float = nan
-    power_run: int = 0
-    power_too_high: int = 0  # records in that run whose wind could not have given the power
+    thermometer: Watch = field(default_factory=lambda: Watch("temperature"))
+    others: dict[str, Watch] = field(default_factory=dict)  # the rarer signals, from when they first appear
+    mean_temperature: float = nan
 
-    def read(self, record: Record, elevation: float, rated_power: float) -> Reading:
+    def read(self, record: Record, standard_pressure: float, rated_power: float) -> Reading:
         """`rated_power` is NaN while it is unknown."""
         time, wind, power = record.timestamp, record.wind_speed, record.power
-        faults: list[tuple[str, str]] = []
-        if fault := self._power_fault(power, rated_power):
-            faults.append(("power", fault))
-        if fault := self._wind_fault(wind, power, time, rated_power):
-            faults.append(("wind_speed", fault))
+        faults: list[Fault] = []
+        self.meter.check(power, time, rated_power, faults)
+        if wind != wind or (wind < 2.0 and power > 0.15 * rated_power):
+            faults.append(Fault("wind_speed", "impossible" if wind == wind else "missing", time))
+        elif power > 0.0 or not 0.0 <= wind < 2.0:  # a calm may hold the cups still
+            self.wind.trusts(wind, time, faults)
 
         nacelle, direction, yaw = record.nacelle_direction, record.wind_direction, record.yaw_error
-        nacelle = nacelle if -1080 <= nacelle <= 1440 else nan
-        direction = direction if -360 <= direction <= 720 else nan
+        nacelle = nacelle if -1080.0 <= nacelle <= 1440.0 else nan
+        direction = direction % 360.0 if -720.0 <= direction <= 720.0 else nan
         if derived := yaw != yaw:
-            yaw = wrap(direction - nacelle)
+            yaw = (direction - nacelle) % 360.0
         # A vane may rest in a calm. And a controller that reports its own heading as the wind's gives zero.
-        if yaw == yaw and power > 0 and not (derived and yaw == 0) and (fault := self.vane.fault(yaw, time)):
-            faults.append(("yaw_error", fault))
+        if power > 0.0 and yaw == yaw and (yaw or not derived) and not self.vane.trusts(yaw, time, faults):
             yaw = nan
+        elif not -180.0 <= yaw <= 180.0:
+            yaw = (yaw + 180.0) % 360.0 - 180.0
 
-        temperature, density = self._air(record, elevation, faults)
-        pitch = wrap(record.pitch) if -30 <= record.pitch <= 360 else nan
-        rotor = record.rotor_speed if -1 <= record.rotor_speed <= 3000 else nan
+        temperature = self.thermometer.best(record.temperature, time, faults, STANDARD_TEMPERATURE)
+        density = self._density(record, temperature, standard_pressure, faults)
+        if temperature != record.temperature or (faults and any(each.signal == "temperature" for each in faults)):
+            temperature = nan
+        elif (mean := self.mean_temperature) == mean:
+            self.mean_temperature = mean + (temperature - mean) / WEATHER_RECORDS
+        else:
+            self.mean_temperature = temperature
+        warmth = temperature - self.mean_temperature / 2.0
+
+        pitch, rotor = record.pitch, record.rotor_speed
+        if not -30.0 <= pitch <= 180.0:
+            pitch = pitch - 360.0 if 330.0 <= pitch <= 360.0 else nan
+        rotor = rotor if -1.0 <= rotor <= 3000.0 else nan
         return Reading(
-            time, wind, power, temperature, density, wrap(yaw), derived, nacelle, direction, pitch, rotor, tuple(faults)
+            time, wind, power, temperature, warmth, density, yaw, derived, nacelle, direction, pitch, rotor, faults
         )
 
     def compare(self, reading: Reading) -> None:
-        """Hear what the curve made of the record, which tells a frozen power meter from a derate."""
-        if self.power_run >= 2 and reading.z > 4:
-            self.power_too_high += 1
+        """Weigh a repeated value against what the curve made of the record."""
+        if self.meter.run >= 2 and reading.z > 4:
+            self.meter.too_high += 1
+        if self.wind.run >= 2 and self.wind.repeat_rate < 0.1:
+            reading.weight = 0.0  # probably the start of a frozen run, which must not pass for a loss
 
-    def _power_fault(self, power: float, rated_power: float) -> str:
-        if power != power:
-            return "missing"
-        if not -2000 <= power <= 50_000 or abs(power) > 1.3 * rated_power:
-            return "impossible"
-        if power != self.power or power <= 0:
-            self.power, self.power_run, self.power_too_high = power, 0, 0
-            return ""
-        self.power_run += 1
-        # A derate also holds power still, but at a round set point, and never above what the wind can give.
-        odd_value = self.power_run >= 4 and power % 0.5 != 0 and power < 0.95 * rated_power
-        return "frozen" if odd_value or self.power_too_high >= 2 else ""
+    def _density(self, record: Record, temperature: float, pressure: float, faults: list[Fault]) -> float:
+        humidity = nan
+        if self.others or record.pressure == record.pressure or record.humidity == record.humidity:
+            pressure = self._other("pressure", record, faults, pressure)
+            humidity = self._other("humidity", record, faults, nan)
+        density = air_density(temperature, pressure, humidity)
+        if self.others or record.air_density == record.air_density:
+            given = self._other("air_density", record, faults, density)
+            # A last good density gives way to one worked out from this record's own temperature.
+            return given if given == record.air_density or temperature != record.temperature else density
+        return density
 
-    def _wind_fault(self, wind: float, power: float, time: float, rated_power: float) -> str:
-        if wind != wind:
-            return "missing"
-        if 0 <= wind < 2:
-            if power > 0.15 * rated_power:
-                return "impossible"
-            if not power > 0:
-                return ""  # a calm holds the cups still
-        return self.wind.fault(wind, time)
-
-    def _air(self, record: Record, elevation: float, faults: list[tuple[str, str]]) -> tuple[float, float]:
-        """The temperature, if it is this record's own, and the best density to be had."""
-        time, known = record.timestamp, len(faults)
-        temperature = self._trusted("temperature", record.temperature, time, faults)
-        measured = record.temperature if len(faults) == known else nan
-        density = self._trusted("air_density", record.air_density, time, faults)
-        if density == record.air_density or (density == density and measured != measured):
-            return measured, density
-        pressure = self._trusted("pressure", record.pressure, time, faults)
-        return measured, air_density(
-            temperature if temperature == temperature else STANDARD_TEMPERATURE,
-            pressure if pressure == pressure else pressure_at(elevation),
-            self._trusted("humidity", record.humidity, time, faults),
-        )
-
-    def _trusted(self, signal: str, value: float, time: float, faults: list[tuple[str, str]]) -> float:
-        """The value if it is good, else the last good one while that is recent, else NaN."""
-        watch = self.weather.get(signal)
-        if value == value:
-            if watch is None:
-                watch = self.weather[signal] = Watch(signal)
-            if not (fault := watch.fault(value, time)):
-                return value
-            faults.append((signal, fault))
-        return watch.value if watch and time - watch.good_time < LAST_GOOD else nan
+    def _other(self, signal: str, record: Record, faults: list[Fault], otherwise: float) -> float:
+        value = getattr(record, signal)
+        if signal not in self.others:
+            if value != value:
+                return otherwise
+            self.others[signal] = Watch(signal)
+        return self.others[signal].best(value, record.timestamp, faults, otherwise)

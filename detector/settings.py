@@ -49,7 +49,7 @@ class AlarmSettings(Section, frozen=True):
     disabled: tuple[Kind, ...] = ()
     min_loss: Share = 0.1
     min_gain: Share = 0.15
-    drift_loss: Share = 0.11
+    drift_loss: Share = 0.1
     yaw_degrees: Annotated[float, Meta(ge=5, le=90)] = 15
     icing_temperature: Annotated[float, Meta(ge=-20, le=10)] = 1.0
     stopped_minutes: Annotated[float, Meta(ge=10, le=10080)] = 60

@@ -12,7 +12,7 @@ RANGES: dict[str, tuple[float, float]] = {
     "yaw_error": (-360.0, 360.0),
     # Some controllers count the turns of the cable twist.
     "nacelle_direction": (-1080.0, 1440.0),
-    "wind_direction": (-360.0, 720.0),
+    "wind_direction": (-720.0, 720.0),
     "power_limit": (0.0, 1e9),
 }
 

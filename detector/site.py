@@ -3,6 +3,9 @@
 Wakes, terrain, and the shear and turbulence that come with the day's warmth make one measured wind
 speed worth more or less power. These effects repeat, so they are learned slowly, over months, as a
 factor on the wind speed. Each averages to nothing: the level of the curve is left to the GP.
+
+`warmth` is the temperature less half of its mean over the last day: an afternoon that is a degree
+warmer than its morning changes the power about twice as much as a season that is a degree warmer.
 """
 
 from math import nan
@@ -50,44 +53,44 @@ class Site(Struct):
     scatter: list[float] = field(default_factory=lambda: [1.0] * SECTORS)
     per_degree: float = 0.0
     spread: float = 0.0  # the evidence behind `per_degree`, in °C²
-    base_temperature: float = nan
+    base_warmth: float = nan
 
-    def factors(self, time: float, direction: float, temperature: float) -> tuple[float, float]:
+    def factors(self, time: float, direction: float, warmth: float) -> tuple[float, float]:
         """The factors on wind speed and on σ."""
         gain, scatter = self.day_parts.gains[int(time % DAY * (DAY_PARTS / DAY))], 1.0
         if direction == direction:
             sector = int(direction // (360 / SECTORS)) % SECTORS
             gain += self.sectors.gains[sector]
             scatter = self.scatter[sector]
-        if (warmth := temperature - self.base_temperature) == warmth:
-            gain += self.per_degree * warmth
+        if (excess := warmth - self.base_warmth) == excess:
+            gain += self.per_degree * excess
         return 1 + gain / 3, scatter
 
-    def learn(self, days: Array, directions: Array, temperatures: Array, gains: Array, weights: Array) -> None:
+    def learn(self, days: Array, directions: Array, warmth: Array, gains: Array, weights: Array) -> None:
         """`gains` are shares of power above the expected, with these effects already applied."""
         if weights.sum() <= 0:
             return
         z_squared = np.minimum(gains**2 * weights, 16)
         weights = weights / weights.mean()
         gains = gains - np.average(gains, weights=weights) / 2
-        if (known := np.isfinite(temperatures) & (weights > 0)).any():
-            gains[known] = self._learn_warmth(temperatures[known], gains[known], weights[known])
+        if (known := np.isfinite(warmth) & (weights > 0)).any():
+            gains[known] = self._learn_warmth(warmth[known], gains[known], weights[known])
         if (known := np.isfinite(directions)).any():
             sectors = (directions[known] // (360 / SECTORS)).astype(int) % SECTORS
             gains[known] = self.sectors.learn(sectors, gains[known], weights[known])
             self._learn_scatter(sectors, z_squared[known], weights[known] > 0)
         self.day_parts.learn((days % 1 * DAY_PARTS).astype(int), gains, weights)
 
-    def _learn_warmth(self, temperatures: Array, gains: Array, weights: Array) -> Array:
+    def _learn_warmth(self, warmth: Array, gains: Array, weights: Array) -> Array:
         # Only differences within these few days count, or a slow fault would pass for the season.
-        mean = float(np.average(temperatures, weights=weights))
-        if self.base_temperature != self.base_temperature:
-            self.base_temperature = mean
-        warmth = temperatures - mean
-        self.spread = self.spread * (1 - len(gains) / MEMORY) + float(weights @ warmth**2)
-        step = float(weights * warmth @ gains) / (self.spread + 5000)
+        mean = float(np.average(warmth, weights=weights))
+        if self.base_warmth != self.base_warmth:
+            self.base_warmth = mean
+        excess = warmth - mean
+        self.spread = self.spread * (1 - len(gains) / MEMORY) + float(weights @ excess**2)
+        step = float(weights * excess @ gains) / (self.spread + 5000)
         self.per_degree = min(max(self.per_degree + step, -0.01), 0.01)
-        return gains - step * warmth
+        return gains - step * excess
 
     def _learn_scatter(self, sectors: Array, z_squared: Array, judged: Array) -> None:
         counts = np.array(self.sectors.counts)

@@ -8,6 +8,7 @@ from detector import state as stored
 from detector.adaptation import adapt, new_learners
 from detector.alarms import PERFORMANCE, SILENCE, chosen_rules
 from detector.curve import Curve
+from detector.density import pressure_at
 from detector.filters import set_aside
 from detector.learner import Learner
 from detector.reading import Reading
@@ -41,6 +42,7 @@ class Turbine:
         adapt(name, self._state, settings, reference, out or Output())
         self._live = self._state.live
         self._pinned = reference if settings.reference and settings.reference.use == "pin" else None
+        self._standard_pressure = pressure_at(settings.elevation)
         self._phase = zlib.crc32(name.encode(errors="replace")) / 2**32
         self._channels = self._rules_by_channel()
         self._next_relearn = self._relearn_after(self._live.relearned)
@@ -70,7 +72,7 @@ class Turbine:
     def _score(self, record: Record, learner: Learner, out: Output) -> Reading:
         live, settings = self._live, self.settings
         rated = settings.rated_power or live.rated_power
-        reading = live.sensors.read(record, settings.elevation, settings.rated_power or nan)
+        reading = live.sensors.read(record, self._standard_pressure, settings.rated_power or nan)
         corrected = expect(reading, learner.model, settings)
         live.sensors.compare(reading)
         status = set_aside(reading, self._ordered_down(record.power_limit), settings.power_floor)

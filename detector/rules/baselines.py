@@ -61,7 +61,7 @@ class BinnedRecords(Baseline):
 
 
 class BinnedCurve(Baseline):
-    """Bins the last six hours of running. Half of the full bins must lie two standard deviations under the reference."""
+    """Bins the last six hours of running. Half of the full bins must lie two standard deviations too low."""
 
     recent: list[tuple[int, float]] = field(default_factory=list)
 

@@ -41,8 +41,8 @@ class Icing(Rule):
             "icing",
             "warning",
             onset.time,
-            f"Under its power curve for {lasted(reading, onset.time)} at {self.temperature:.1f} °C; {cost(loss, lost)}. "
-            "Check the blades for ice and the de-icing system, and keep people clear of ice throw.",
+            f"Under its power curve for {lasted(reading, onset.time)} at {self.temperature:.1f} °C; "
+            f"{cost(loss, lost)}. Check the blades and the de-icing system, and keep people clear of ice throw.",
             loss,
             lost,
             {"temperature": round(self.temperature, 1)},

@@ -20,12 +20,14 @@ class Overperformance(Rule):
         if not (test.active and test.onset):
             return None
         loss, _ = reading.lost_since(test.onset)
+        cold = reading.temperature <= settings.alarms.icing_temperature + 2
         return Finding(
             "overperformance",
             "warning",
             test.onset.time,
             f"Power {-loss:.0%} above expected for {lasted(reading, test.onset.time)}. No energy is lost, but a real "
-            "loss could hide behind it. Check whether the anemometer reads low; after an upgrade, relearn the turbine.",
+            "loss could hide behind it. "
+            + ("Check the anemometer for ice." if cold else "Check whether the anemometer reads low, or relearn."),
             loss,
         )
 

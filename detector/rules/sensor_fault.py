@@ -17,9 +17,9 @@ SENSORS = {
     "humidity": ("hygrometer", FALLBACK),
     "air_density": ("air density signal", FALLBACK),
 }
-WORDS = {"frozen": "is frozen", "impossible": "gives impossible values", "missing": "gives no values"}
+WORDS = {"frozen": "has been frozen", "impossible": "has given impossible values", "missing": "has given no values"}
 # What one record adds towards an alarm. A frozen value has taken a run of records to find already.
-POINTS = {"frozen": 18, "impossible": 6, "missing": 1}
+POINTS = {"frozen": 9, "impossible": 6, "missing": 1}
 LIMIT = 18
 RECOVERY_RECORDS = 6
 
@@ -53,17 +53,17 @@ class SensorFault(Rule):
             "sensor_fault",
             "info" if effect == FALLBACK else "warning",
             since,
-            f"The {seen}, for {lasted(reading, since)} now. {effect}. Check the sensor, its wiring and the logger.",
+            f"For {lasted(reading, since)}, the {seen}. {effect}. Check the sensor, its wiring and the logger.",
             evidence={signal: suspect.fault for signal, suspect in bad.items()},
             subject=next(iter(bad)),
         )
 
     def _count(self, reading: Reading) -> None:
-        faults = dict(reading.faults)
-        for signal, fault in faults.items():
-            suspect = self.suspects.setdefault(signal, Suspect(reading.time, fault))
-            suspect.fault, suspect.points, suspect.good = fault, min(suspect.points + POINTS[fault], LIMIT), 0
-        for signal in self.suspects.keys() - faults.keys():
+        for fault in reading.faults:
+            suspect = self.suspects.setdefault(fault.signal, Suspect(fault.since, fault.problem))
+            suspect.fault, suspect.good = fault.problem, 0
+            suspect.points = min(suspect.points + POINTS[fault.problem], LIMIT)
+        for signal in self.suspects.keys() - {fault.signal for fault in reading.faults}:
             # The vane and the meter are not checked while the turbine idles, nor the anemometer in a calm.
             if reading.power > 0 or SENSORS[signal][1] == FALLBACK:
                 self.suspects[signal].good += 1

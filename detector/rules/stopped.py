@@ -31,7 +31,7 @@ class Stopped(Rule):
             self.restarted += 1
             if not self.active or self.restarted >= RESTART_RECORDS:
                 self.since, self.hours, self.lost_kwh, self.active = inf, 0.0, 0.0, False
-        elif reading.status in ("not_producing", "pitch_curtailed", "below_power_floor", "scored", "learning"):
+        elif reading.status not in ("curtailed", "missing", "out_of_range", "frozen"):
             self.storm = wind >= settings.cut_out - (RESTART_MARGIN if self.storm else STORM_MARGIN)
             self._stand(reading, settings)
         if not self.active:

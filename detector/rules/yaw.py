@@ -7,7 +7,7 @@ from detector.rules.base import Finding, Rule, cost, lasted
 from detector.settings import TurbineSettings
 from detector.signals import wrap
 
-LIMIT = 48.0  # degrees beyond the allowance, summed over records
+LIMIT = 60.0  # degrees beyond the allowance, summed over records
 CLIP = 25.0  # the most that one record adds
 CALIBRATION_RECORDS = 144
 RECOVERY_RECORDS = 12
