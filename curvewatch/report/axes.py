@@ -41,7 +41,7 @@ def number_axis(label: str, *values: ArrayLike, steps: int = 5) -> Axis:
     margin = 0.04 * (high - low)
     low, high = (low - margin if low else low), high + margin
     unit = 10.0 ** floor(log10((high - low) / steps))
-    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor * (steps + 0.9) >= high - low)
+    step = next(step for step in (unit, 2 * unit, 5 * unit, 10 * unit) if high // step - ceil(low / step) <= steps)
     decimals = max(0, -floor(log10(step)))
     ticks = [index * step for index in range(ceil(low / step), floor(high / step) + 1)]
     return Axis(label, low, high, [(tick, f"{tick:,.{decimals}f}".replace("-", "−")) for tick in ticks])

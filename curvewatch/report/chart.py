@@ -81,18 +81,18 @@ class Panel:
 
 def figure(title: str, *panels: Panel) -> Markup:
     """Panels that share an x axis, one above the other, with their legend. `title` is for screen readers."""
-    drawn, bottom, legend = [], 0, {}
+    drawn, bottom = [], 0
     for panel in panels:
         drawn.append(panel.svg(bottom + ABOVE, panel is panels[-1]))
         bottom += ABOVE + panel.height + 4
-        legend |= panel.legend
+    legend = {name: looks for panel in panels for name, looks in panel.legend.items()}
     return framed(title, panels[0].width + LEFT + RIGHT, bottom + BELOW - 4, "".join(drawn), legend)
 
 
 def framed(title: str, width: int, height: int, svg: str, legend: dict[str, tuple[str, str]]) -> Markup:
     keys = "".join(f'<span><i class="{" ".join(looks)}"></i>{escape(name)}</span>' for name, looks in legend.items())
     return Markup(
-        f'<figure style="flex:{width} 1 {width * 0.7:.0f}px;max-width:{width * 1.1:.0f}px">'
+        f'<figure style="flex:{width} 1 {width * 0.8:.0f}px;max-width:{width}px">'
         f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">{svg}</svg>'
         f"<figcaption>{keys}</figcaption></figure>"
     )

@@ -53,6 +53,11 @@ class Episode:
         return self.diagnosis.kind
 
     @property
+    def kinds(self) -> set[Kind]:
+        """All that it has been called."""
+        return {event.kind for event in self.events}
+
+    @property
     def severity(self) -> Severity:
         return max((event.severity for event in self.events), key=RANK.__getitem__)
 

@@ -26,5 +26,8 @@ class Trace:
         readings = pd.DataFrame(np.array(self._values).reshape(-1, len(COLUMNS)), columns=COLUMNS)
         scores = scores[["timestamp", "wind_speed", "power", "yaw_error", "status"]].drop_duplicates("timestamp")
         table = scores.merge(readings.drop_duplicates("timestamp"), on="timestamp").sort_values("timestamp")
+        # An impossible value would stretch every axis, and nothing can be expected of a frozen anemometer.
+        table.loc[table["status"] == "out_of_range", list(COLUMNS[1:])] = np.nan
+        table.loc[table["status"] == "frozen", ["expected_power", "sigma", "reference"]] = np.nan
         raw = records.reindex(columns=list(RAW)).add_prefix("raw_").assign(timestamp=records["timestamp"])
         return pd.merge_asof(table, raw, on="timestamp", direction="nearest", tolerance=int(PERIOD))

@@ -44,7 +44,7 @@ def power_curves(table: pd.DataFrame, alarms: list[Episode], curve: Curve | None
             alarmed[first : last + alarm.is_open] = True
     usable = table["status"].isin(LEARNABLE).to_numpy()
     normal, aside = usable & ~alarmed, ~usable & ~alarmed
-    x = number_axis(WIND_LABEL, 0, wind, steps=8)
+    x = number_axis(WIND_LABEL, 0, wind, steps=9)
     y = number_axis("Power (kW)", 0, power, 1.04 * curve.rated_power if curve else 0)
     records, binned = Panel(x, y, 640, 330), Panel(x, y, 450, 330)
     records.dots(wind[normal], power[normal], "normal", "Normal", grain)

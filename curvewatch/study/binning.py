@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
+from numpy.typing import ArrayLike
 
-from curvewatch.history import as_samples
 from curvewatch.report.axes import number_axis
 from curvewatch.report.bins import binned_curve
 from curvewatch.report.chart import Panel, figure
@@ -14,6 +14,7 @@ from curvewatch.study.holdout import corrected, split, try_model
 from curvewatch.study.result import LeftOut, Result
 from curvewatch.study.subject import Subject
 from detector.curve import Curve
+from detector.window import POWER, WIND
 
 NAMES = {"gp": "GP", "bins": "Bins, same records", "bins_all_records": "Bins, all records"}
 
@@ -21,16 +22,15 @@ NAMES = {"gp": "GP", "bins": "Bins, same records", "bins_all_records": "Bins, al
 def study(subject: Subject) -> Result:
     model, folds = subject.settings.model, split(subject)
     trial = try_model(subject, folds, model)
-    # Held-out and training records carry the configured correction for density already.
     tests = [corrected(subject, fold.test, model) for fold in folds]
     bins = {
-        "bins": [_bins(fold.window) for fold in folds],
-        "bins_all_records": [_bins(fold.train) for fold in folds],
+        "bins": [_bins(curve.samples[:, WIND], curve.samples[:, POWER]) for curve in trial.curves],
+        "bins_all_records": [_bins(fold.train["curve_wind"], fold.train["curve_power"]) for fold in folds],
     }
     tested = {"gp": trial.records}
     tested |= {key: pd.concat(map(_predict, curves, tests)).sort_index() for key, curves in bins.items()}
     measures = {key: measure(records, subject.rated_power) for key, records in tested.items()}
-    errors = {"gp": _gp_error(trial.curves[0], folds[0].window)}
+    errors = {"gp": _gp_error(trial.curves[0])}
     errors |= {key: first.assign(error=first["sd"] / first["records"] ** 0.5) for key, (first, *_) in bins.items()}
     for key, table in errors.items():
         measures[key]["curve_uncertainty"] = table["error"].mean()
@@ -56,8 +56,8 @@ def study(subject: Subject) -> Result:
     )
 
 
-def _bins(records: pd.DataFrame) -> pd.DataFrame:
-    bins = binned_curve(records["curve_wind"], records["curve_power"])
+def _bins(wind: ArrayLike, power: ArrayLike) -> pd.DataFrame:
+    bins = binned_curve(wind, power)
     if len(bins) < 2:
         raise LeftOut("the records fill fewer than two bins of wind speed")
     return bins
@@ -69,10 +69,11 @@ def _predict(bins: pd.DataFrame, test: pd.DataFrame) -> pd.DataFrame:
     return test.assign(expected=expected, sigma=sigma)
 
 
-def _gp_error(curve: Curve, window: pd.DataFrame) -> pd.DataFrame:
+def _gp_error(curve: Curve) -> pd.DataFrame:
     """The posterior's σ at the training records, as a mean over each of their bins."""
-    _, variance = curve.posterior.predict(curve.scaled(as_samples(window)))
-    return binned_curve(window["curve_wind"], np.sqrt(variance) * curve.rated_power).rename(columns={"power": "error"})
+    _, variance = curve.posterior.predict(curve.scaled(curve.samples))
+    bins = binned_curve(curve.samples[:, WIND], np.sqrt(variance) * curve.rated_power)
+    return bins.rename(columns={"power": "error"})
 
 
 def _curves(curve: Curve, bins: pd.DataFrame) -> Markup:

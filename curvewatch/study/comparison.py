@@ -11,9 +11,11 @@ from curvewatch.report.axes import number_axis
 from curvewatch.report.chart import Panel, figure
 from curvewatch.report.html import number
 from curvewatch.study.result import Table
+from detector.records import DAY
 
 MAPE_FLOOR = 0.05  # of rated power: near cut-in, any error is a huge percentage
 MATTERS = 0.02  # of RMSE
+LEAST_DAYS = 60  # fewer hold too little weather to choose a model by
 LEAST_IN_BIN = 10
 HEADINGS = {
     "rmse": ("RMSE (kW)", ",.1f"),
@@ -54,16 +56,24 @@ class Gain(NamedTuple):
     share: float
     low: float
     high: float
+    days: int  # on which there are records
 
     @property
-    def matters(self) -> bool:
-        return abs(self.share) >= MATTERS and self.low * self.high > 0
+    def doubt(self) -> str:
+        """Why the difference does not count; nothing if it does."""
+        if abs(self.share) < MATTERS:
+            return "too small to matter"
+        if self.low <= 0 <= self.high:
+            return "within chance"
+        return f"not to be trusted from {self.days} days" if self.days < LEAST_DAYS else ""
+
+    @property
+    def wins(self) -> bool:
+        return self.share > 0 and not self.doubt
 
     def __str__(self) -> str:
         size = f"{abs(self.share):.1%} {'lower' if self.share >= 0 else 'higher'}"
-        if self.matters:
-            return size
-        return f"{size}, which is {'too small to matter' if abs(self.share) < MATTERS else 'within chance'}"
+        return f"{size}, which is {self.doubt}" if self.doubt else size
 
 
 def gain(records: pd.DataFrame, over: pd.DataFrame) -> Gain:
@@ -71,16 +81,16 @@ def gain(records: pd.DataFrame, over: pd.DataFrame) -> Gain:
     new, old = (((r["power"] - r["expected"]) ** 2).groupby(r["block"]).sum().to_numpy() for r in (records, over))
     draws = np.random.default_rng(0).integers(len(new), size=(2000, len(new)))
     low, high = np.quantile(1 - np.sqrt(new[draws].sum(axis=1) / old[draws].sum(axis=1)), [0.025, 0.975])
-    return Gain(float(1 - np.sqrt(new.sum() / old.sum())), float(low), float(high))
+    return Gain(float(1 - np.sqrt(new.sum() / old.sum())), float(low), float(high), (records["time"] // DAY).nunique())
 
 
 def choose(tested: Mapping[str, pd.DataFrame], present: str, names: Mapping[str, str]) -> tuple[str, str]:
     """The model to use, and why. The present one stays unless another is better by enough to matter."""
     gains = {key: gain(records, tested[present]) for key, records in tested.items() if key != present}
-    best = max(gains, key=lambda key: (gains[key].matters and gains[key].share > 0, gains[key].share))
-    if gains[best].matters and gains[best].share > 0:
+    best = max(gains, key=lambda key: (gains[key].wins, gains[key].share))
+    if gains[best].wins:
         return best, f"Use “{names[best]}”: its RMSE is {gains[best]} than that of “{names[present]}”."
-    return present, f"Keep “{names[present]}”. With the best of the others, “{names[best]}”, RMSE is {gains[best]}."
+    return present, f"Use “{names[present]}”. With the best of the others, “{names[best]}”, RMSE is {gains[best]}."
 
 
 def accuracy_table(

@@ -41,17 +41,21 @@ def study(subject: Subject) -> Result:
         settings = replace(subject.settings, reference=None, alarms=replace(subject.settings.alarms, rule=rule))
         outcomes[str(rule)] = try_rule(subject, settings, starts, [*faults, CONTROL])
     rules = {rule: _summary(outcome) for rule, outcome in outcomes.items()}
-    choice, verdict = _verdict(rules)
+    # A published rule names no cause and knows no derate, icing or drift, so yaw faults alone cannot earn it a place.
+    present = rules[subject.settings.alarms.rule]
+    noisier = present["alarms_per_year"] > rules["default"]["alarms_per_year"]
     return Result(
         "Detecting a yaw fault",
-        verdict + ("" if has_vane else " The records hold no wind vane, so only lost power can show the fault."),
-        f"Each fault starts at {len(starts)} times of fair wind, lasts a day, and costs cos² of its angle below rated "
+        _verdict(rules)
+        + ("" if has_vane else " The records hold no wind vane, so only lost power can show the fault."),
+        f"Each fault starts at {len(starts)} times of fair wind, lasts a day, and leaves the rotor cos² of the wind's "
         "power. An offset vane does not show it. An onset at which a rule is in alarm already does not count for that "
-        "rule. Alarms a year are performance alarms on the untouched records, so some may be real.",
+        "rule. Alarms a year are performance alarms on the untouched records, so some may be real. "
+        "Only the default rule names a cause, and finds derates, icing and drift.",
         {"rules": rules},
         _tables(rules, [*faults, CONTROL]),
         [_found_by_hour(fault, outcomes) for fault in faults],
-        {"alarms": {"rule": choice}},
+        {"alarms": {"rule": "default"}} if noisier else {},
     )
 
 
@@ -73,20 +77,13 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _verdict(rules: dict[str, dict[str, Any]]) -> tuple[str, str]:
-    """The published rules name no cause, so one has to be clearly better to be worth that."""
-    rate = {rule: summary["alarms_per_year"] for rule, summary in rules.items()}
-    found = {}
-    for rule, summary in rules.items():
-        real = [fault for fault in summary["faults"] if fault["degrees"]]
-        found[rule] = sum(fault["detected"] for fault in real) / max(sum(fault["trials"] for fault in real), 1)
-    better = [rule for rule in rules if rate[rule] <= rate["default"] and found[rule] >= found["default"] + 0.1]
-    choice = max(better, key=found.__getitem__, default="default")
-    other = "default" if better else max(list(rules)[1:], key=found.__getitem__)
-    return choice, (
-        f"Use “{NAMES[choice]}”: it found {found[choice]:.0%} of the faults within a day, at {rate[choice]:,.1f} "
-        f"alarms a year. “{NAMES[other]}” found {found[other]:.0%}, at {rate[other]:,.1f}."
-    )
+def _verdict(rules: dict[str, dict[str, Any]]) -> str:
+    def told(rule: str) -> str:
+        real = [fault for fault in rules[rule]["faults"] if fault["degrees"]]
+        found = sum(fault["detected"] for fault in real) / max(sum(fault["trials"] for fault in real), 1)
+        return f"{NAMES[rule]} {found:.0%} and {number(rules[rule]['alarms_per_year'], ',.1f')}"
+
+    return f"Faults found within a day, and alarms a year: {'; '.join(map(told, rules))}."
 
 
 def _name(fault: YawFault) -> str:

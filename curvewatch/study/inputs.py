@@ -68,7 +68,7 @@ def _loss_shown(trial: Trial) -> float:
 
 def _verdict(trials: dict[str, Trial], measures: dict[str, Measures]) -> tuple[str, str]:
     honest = {key: trial.records for key, trial in trials.items() if measures[key]["loss_hidden"] <= MOST_HIDDEN}
-    choice, verdict = "wind_speed", f"Keep “{NAMES['wind_speed']}”."
+    choice, verdict = "wind_speed", f"Use “{NAMES['wind_speed']}”."
     if len(honest) > 1:
         choice, verdict = choose(honest, "wind_speed", NAMES)
     if hiding := [key for key in trials if key not in honest]:

@@ -21,6 +21,9 @@ def study(subject: Subject) -> Result:
         for key, trial in trials.items()
     }
     choice, verdict = choose({key: trial.records for key, trial in trials.items()}, model.kernel, NAMES)
+    if choice != model.kernel:
+        cost = trials[choice].training_seconds / max(trials[model.kernel].training_seconds, 1e-3)
+        verdict += f" A fit takes {cost:,.1f} times as long."
     table = accuracy_table(
         "",
         measures,

@@ -8,7 +8,7 @@ import msgspec
 import yaml
 
 from curvewatch.report.html import render
-from curvewatch.study.comparison import MAPE_FLOOR, MATTERS
+from curvewatch.study.comparison import LEAST_DAYS, MAPE_FLOOR, MATTERS
 from curvewatch.study.holdout import FOLDS
 from curvewatch.study.result import Result
 from curvewatch.study.subject import Subject
@@ -43,6 +43,7 @@ def write_study(
         notes=notes,
         config=recommended_config(subject, results),
         folds=FOLDS,
+        least_days=LEAST_DAYS,
         matters=MATTERS,
         mape_floor=MAPE_FLOOR,
     )

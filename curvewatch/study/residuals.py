@@ -87,7 +87,7 @@ def _verdict(overall: dict[str, Any], monthly: dict[str, dict[str, Any]]) -> str
 
 def _qq_plot(month: str, z: Array) -> Markup:
     y = number_axis(f"{month}: residual (σ)", -REACH, REACH, steps=4)
-    panel = Panel(number_axis("Normal quantile (σ)", -4, 4, steps=4), y, 255, 130)
+    panel = Panel(number_axis("Normal quantile (σ)", -4, 4, steps=4), y, 268, 130)
     panel.line([-4, 4], [-4, 4], "expected")
     panel.dots(_ideal(len(z)), np.sort(z).clip(-REACH, REACH), "actual")
     return figure(f"QQ plot of {month}", panel)
@@ -96,7 +96,8 @@ def _qq_plot(month: str, z: Array) -> Markup:
 def _histogram(month: str, z: Array) -> Markup:
     heights, edges = np.histogram(z.clip(-REACH, REACH), 6 * REACH, (-REACH, REACH), density=True)
     y = number_axis(f"{month}: density (1/σ)", 0, 0.6, heights, steps=3)
-    panel = Panel(number_axis("Residual (σ)", -REACH, REACH, steps=4), y, 255, 130)
+    panel = Panel(number_axis("Residual (σ)", -REACH, REACH, steps=4), y, 268, 130)
     panel.band(np.repeat(edges, 2)[1:-1], 0, np.repeat(heights, 2), "normal")
-    panel.line(edges, stats.norm.pdf(edges), "expected")
+    fine = np.linspace(-REACH, REACH, 121)
+    panel.line(fine, stats.norm.pdf(fine), "expected")
     return figure(f"Histogram of {month}", panel)
