@@ -33,7 +33,7 @@ def test_the_keys_are_the_studies(folder):
     found = results(folder)
     assert list(found) == ["density", "kernels", "inputs", "binning", "residuals", "detection"]
     assert {study["turbine"] for study in found.values()} == {HOSTILE}
-    assert list(found["residuals"]["months"]) == ["2024-01", "2024-02"]
+    assert list(found["residuals"]["months"]) == ["2024-01", "2024-02", "2024-03"]
 
 
 def test_density_is_found_to_matter_where_the_simulator_made_it_so(folder):
