@@ -23,17 +23,15 @@ def feed(config: "Config", files: Files, speed: Speed = None) -> None:
 
     Example: curvewatch feed scada.csv --brokers 127.0.0.1:9092
     """
-    from streams.files.reader import read_files
+    from curvewatch.inputs import read_dataset
     from streams.kafka.feed import publish
 
     if speed is not None and not speed > 0:
         raise BadInput(f"--speed {speed:g}: give a number above 0, or leave it out to feed as fast as possible.")
-    defaults = config.defaults
-    data = read_files(files, config.input, rated_power=defaults.rated_power, elevation=defaults.elevation)
-    for note in data.notes:
-        say(note)
+    data = read_dataset(files, config)
     with progress("Feeding", len(data.table)) as advance:
         count = publish(data.records(), config.kafka, speed=speed, advance=advance)
     if data.dropped:
         table("Rows left out", ("Reason", "Rows"), data.dropped.most_common())
-    say(f"Published {count:,} records of {len(data.turbines):,} turbines to {config.kafka.topics.input[0]}.")
+    turbines = f"{len(data.turbines):,} turbines" if len(data.turbines) > 1 else data.turbines[0]
+    say(f"Published {count:,} records of {turbines} to {config.kafka.topics.input[0]}.")

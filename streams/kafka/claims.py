@@ -13,7 +13,6 @@ from kafka.errors import KafkaTimeoutError
 from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata
 
 from streams.kafka.checkpoint import Checkpoint
-from streams.kafka.clients import PATIENCE_SECONDS
 from streams.kafka.session import Session, in_background
 from streams.kafka.state import offset_note, state_partition
 
@@ -40,14 +39,7 @@ class Claims:
 
     def review(self, session: Session) -> tuple[set[TopicPartition], dict[TopicPartition, OffsetAndMetadata | None]]:
         """Rewind to the committed offsets. Returns the partitions to drop, and those to restore with their offsets."""
-        consumer, committed = session.consumer, {}
-        for source in consumer.assignment():
-            # This waits while an old owner's offsets are part of an open transaction.
-            committed[source] = offset = consumer.committed(source, metadata=True, timeout_ms=PATIENCE_SECONDS * 1000)
-            if offset:
-                consumer.seek(source, offset.offset)
-            else:
-                consumer.seek_to_beginning(source)
+        committed = session.rewind()
         count = len(session.producer.partitions_for(session.settings.topics.state))
         leaving = {s for s, claim in self._claims.items() if s not in committed or committed[s] != claim.committed}
         for source in leaving:

@@ -77,8 +77,10 @@ def _explain(where: str, error: Exception) -> ServiceError:
             return ServiceError(f"{where} {meaning}. ({detail})")
     if "CERTIFICATE_VERIFY_FAILED" in detail:
         return ServiceError(f"{where} has a certificate that is not trusted. Check kafka.security.ca_file. ({detail})")
+    if connecting and re.search("disconnected|reset|Handshake|SSL|Broken pipe", detail):
+        return Unavailable(f"{where} hung up. Check that kafka.security is right for this port. ({detail})")
     if connecting:
-        return Unavailable(f"{where} cannot be reached. Check the address, and kafka.security if it is up. ({detail})")
+        return Unavailable(f"{where} cannot be reached. Check the address, and that it is running. ({detail})")
     if isinstance(error, errors.CommitFailedError):
         return Unavailable(f"{where} refused a commit, because the group had moved on without this process.")
     return Unavailable(f"{where} did not complete a request. ({detail})")

@@ -33,7 +33,11 @@ class Journal:
     def took_over(self, partitions: int, turbines: int, restored: int, seconds: float) -> None:
         self._trouble = "", -inf
         log.info(
-            "Watching %d turbines on %d partitions; restored %d in %.1f s.", turbines, partitions, restored, seconds
+            "Joined the group. Partitions: %d. Turbines: %d, with %d restored in %.1f s.",
+            partitions,
+            turbines,
+            restored,
+            seconds,
         )
 
     def committed(self, checkpoint: Checkpoint) -> None:

@@ -45,6 +45,8 @@ class Resident:
         out = Output()
         try:
             turbine = self._loaded = self._fleet.restore(self.name, self._parts, out)
+            if curve := turbine.curve:
+                curve.predict_one(0.0)  # factorises now, and not when the whole fleet next reports
             if out.alarms or out.notes:  # the settings have changed
                 self._settle(turbine, out, checkpoint)
             checkpoint.show(self.name, turbine.view())

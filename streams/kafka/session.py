@@ -1,5 +1,6 @@
 """One spell of being connected to Kafka. After any failure the service opens a new one."""
 
+import logging
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future
@@ -10,11 +11,21 @@ from typing import TypeVar
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from kafka.structs import ConsumerGroupMetadata, MemberState
+from kafka.structs import ConsumerGroupMetadata, MemberState, OffsetAndMetadata
 
-from streams.kafka.clients import ask_offsets, explained, open_admin, open_consumer, open_producer, read_spans
+from streams.kafka.clients import (
+    PATIENCE_SECONDS,
+    ask_offsets,
+    explained,
+    open_admin,
+    open_consumer,
+    open_producer,
+    read_spans,
+)
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.topics import create_service_topics
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -32,6 +43,18 @@ class Session:
         """None while the group is rebalancing. An unjoined consumer's metadata would pass the brokers' fence."""
         metadata = self.consumer.group_metadata()
         return metadata if metadata.state == MemberState.STABLE and metadata.generation_id >= 0 else None
+
+    def rewind(self) -> dict[TopicPartition, OffsetAndMetadata | None]:
+        """Go back to the committed offset of each partition that is assigned, and return those offsets."""
+        committed, seconds = {}, self.settings.session_timeout_seconds
+        for source, first in ask_offsets(self.probe.beginning_offsets, self.consumer.assignment(), seconds).items():
+            # This waits while an old owner's offsets are part of an open transaction.
+            offset = self.consumer.committed(source, metadata=True, timeout_ms=PATIENCE_SECONDS * 1000)
+            if offset and offset.offset < first:
+                log.warning("Kafka deleted %d messages of %s:%d before they were read.", first - offset.offset, *source)
+            self.consumer.seek(source, max(offset.offset, first) if offset else first)
+            committed[source] = offset
+        return committed
 
     def ends(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, int]:
         """Also proves that the brokers answer, which an empty poll does not."""

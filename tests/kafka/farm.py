@@ -1,5 +1,6 @@
 """Records to send, and what the detector makes of them with no Kafka in between."""
 
+import os
 from functools import cache
 from math import inf
 
@@ -9,7 +10,9 @@ from detector.records import DAY, Output
 from streams.kafka.decode import Relearn
 from streams.wire import encode_alarm, encode_record, encode_score
 from tests.kafka.rig import by_turbine
+from tests.support import shared
 
+SOAK = os.environ.get("SOAK") == "1"
 START = 1_700_000_400.0
 
 
@@ -21,6 +24,11 @@ def farm(turbines=6, days=20):
     for number, name in enumerate(names[1:]):
         faults += [Fault(name, "stop", START + day * DAY, START + (day + 1) * DAY) for day in range(number, days, 6)]
     return list(simulate(names, START, days, faults))
+
+
+def la_haute_borne(rig):
+    rig.configure(defaults={"rated_power": 2050, "elevation": 411})
+    return shared("data/farms/la-haute-borne.csv.gz")
 
 
 def raw(records):

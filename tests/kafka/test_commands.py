@@ -4,6 +4,7 @@ import json
 import socket
 import time
 
+import pandas as pd
 import pytest
 
 from curvewatch.config import load_config
@@ -11,30 +12,39 @@ from detector.errors import BadInput
 from streams.kafka.decode import Relearn
 from streams.kafka.feed import publish
 from streams.wire import iso_time
-from tests.kafka.farm import assert_exactly_once, farm, raw
+from tests.kafka.farm import SOAK, assert_exactly_once, farm, la_haute_borne, raw
 from tests.kafka.rig import PATIENCE, by_turbine
 from tests.support import curvewatch, free_port, wait_for
 
 
-def test_feed_and_run_give_the_alarms_of_replay(rig, tmp_path):
-    records, signals = farm(turbines=3), ("wind_speed", "power", "temperature", "pitch", "yaw_error")
-    rows = [(iso_time(r.timestamp), r.turbine, *(str(getattr(r, name)) for name in signals)) for r in records]
-    file = tmp_path / "scada.csv"
-    file.write_text("\n".join(map(",".join, [("timestamp", "turbine", *signals), *rows])))
+@pytest.fixture
+def file(rig, tmp_path):
+    if SOAK:
+        return la_haute_borne(rig)
+    signals = ("wind_speed", "power", "temperature", "pitch", "yaw_error")
+    rows = [(iso_time(r.timestamp), r.turbine, *(str(getattr(r, name)) for name in signals)) for r in farm(turbines=3)]
+    (tmp_path / "scada.csv").write_text("\n".join(map(",".join, [("timestamp", "turbine", *signals), *rows])))
+    return tmp_path / "scada.csv"
+
+
+def test_feed_and_run_give_the_scores_and_alarms_of_replay(rig, file, tmp_path):
     rig.configure(log={"format": "json"})
     service = rig.process()
-
     fed = curvewatch("feed", file, "--config", rig.config_file)
-    assert f"Published {len(records):,} records of 3 turbines" in fed.stdout, fed.stderr
-    replayed = curvewatch("replay", file, "--config", rig.config_file, "--out", tmp_path / "out", "--no-report")
+    replayed = curvewatch("replay", file, "--config", rig.config_file, "--out", tmp_path, "--no-report")
     assert replayed.returncode == 0, replayed.stderr
-    rig.wait_until_committed(len(records))
+    table = pd.read_csv(tmp_path / "scores.csv")
+    assert f"Published {len(table):,} records" in fed.stdout, fed.stderr
+    rig.wait_until_committed(len(table), seconds=10 * PATIENCE)
 
     alarms = rig.alarms()
-    assert alarms == by_turbine((tmp_path / "out/alarms.jsonl").read_text().splitlines())
-    assert alarms["T01"][-1]["kind"] == "yaw_misalignment"
-    assert sum(map(len, rig.scores().values())) == len(records)
-    wait_for(lambda: 'kind="yaw_misalignment",severity' in service.get("/metrics")[1], "the alarm on /metrics")
+    assert alarms
+    assert alarms == by_turbine((tmp_path / "alarms.jsonl").read_text().splitlines())
+    scores = pd.DataFrame([score for _, own in sorted(rig.scores().items()) for score in own])
+    table = table.sort_values("turbine", kind="stable", ignore_index=True)
+    pd.testing.assert_frame_equal(scores[table.columns], table, check_dtype=False, rtol=0, atol=0.06)  # rounding
+    scored = f'curvewatch_records_total{{status="scored"}} {(table.status == "scored").sum()}.0'
+    wait_for(lambda: scored in service.get("/metrics")[1], "the figures on /metrics")
     assert [service.get(path)[0] for path in ("/healthz", "/readyz", "/")] == [200, 200, 404]
     assert all(json.loads(line)["level"] for line in service.log.splitlines())
     service.stop()

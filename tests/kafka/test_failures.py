@@ -3,7 +3,6 @@
 With SOAK=1 these run on two years of La Haute Borne, with more failures.
 """
 
-import os
 import random
 import signal
 import time
@@ -11,11 +10,10 @@ import time
 import pytest
 
 from streams.files.reader import read_files
-from tests.kafka.farm import assert_exactly_once, farm, raw
+from tests.kafka.farm import SOAK, assert_exactly_once, farm, la_haute_borne, raw
 from tests.kafka.rig import PATIENCE
-from tests.support import shared, wait_for
+from tests.support import wait_for
 
-SOAK = os.environ.get("SOAK") == "1"
 RUBBISH = [b"\xff\xfe", b"{", None, b"[]", b'{"turbine": "T01"}', b"[" * 5000, b"x" * 70_000]
 
 
@@ -59,10 +57,7 @@ class Stream:
 @pytest.fixture
 def records(rig):
     rig.broker.create(rig.topics.input[0], partitions=3)
-    if not SOAK:
-        return farm()
-    rig.configure(defaults={"rated_power": 2050, "elevation": 411})
-    return list(read_files([shared("data/farms/la-haute-borne.csv.gz")], rig.config.input).records())
+    return list(read_files([la_haute_borne(rig)], rig.config.input).records()) if SOAK else farm()
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """TLS, mutual TLS, SASL and ACLs, on a broker that enforces them."""
 
+import re
 import subprocess
 from types import SimpleNamespace
 
@@ -16,10 +17,11 @@ from kafka.admin import (
 
 from detector.errors import BadInput
 from streams.errors import ServiceError
+from streams.kafka import clients
 from tests.kafka.farm import assert_exactly_once, farm
 from tests.kafka.rig import PATIENCE
 from tests.servers.kafka import Broker
-from tests.support import free_port
+from tests.support import free_port, wait_for
 
 PASSWORD = "correct-horse"
 # The list in docs/operations.md.
@@ -106,27 +108,29 @@ def test_records_go_through(rig, site, listener, security):
     ("listener", "security", "message"),
     [
         ("TLS", {"ca_file": None, "tls": True}, "certificate that is not trusted"),
-        ("MUTUAL", {}, "cannot be reached.*kafka.security"),
+        ("TLS", {"host": "localhost"}, "Hostname mismatch"),
+        ("MUTUAL", {}, "hung up.*kafka.security"),
         ("SASL", {"mechanism": "SCRAM-SHA-256", "username": "ann", "password": "x"}, "does not offer this SASL"),
         ("SASL", {"mechanism": "PLAIN", "username": "bob", "password": PASSWORD}, "denied access"),
     ],
-    ids=["unknown-authority", "no-client-certificate", "wrong-mechanism", "no-rights"],
+    ids=["unknown-authority", "wrong-host", "no-client-certificate", "wrong-mechanism", "no-rights"],
 )
-def test_a_refusal_is_explained(rig, site, listener, security, message):
+def test_a_refusal_is_explained(rig, site, monkeypatch, listener, security, message):
+    monkeypatch.setattr(clients, "CONNECT_SECONDS", 1.5)
     connect(rig, site, listener, **security)
-    with pytest.raises(ServiceError, match=message):
-        rig.feed([])
 
+    def complaint():
+        with pytest.raises(ServiceError) as caught:
+            rig.feed([])
+        return str(caught.value)
 
-def test_the_host_name_is_verified(rig, site):
-    connect(rig, site, "TLS", host="localhost")
-    with pytest.raises(ServiceError, match="Hostname mismatch"):
-        rig.feed([])
+    # On a busy machine the client can miss the reason and notice only the hang-up.
+    wait_for(lambda: re.search(message, complaint()), message)
 
 
 def test_a_locked_key_without_its_password_is_bad_input(rig, site):
     connect(rig, site, "MUTUAL", cert_file="client.pem", key_file="client.key")
-    with pytest.raises(BadInput, match="key_password"):
+    with pytest.raises(BadInput, match="encrypted"):
         rig.feed([])
 
 

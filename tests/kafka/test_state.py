@@ -4,6 +4,7 @@ import json
 import logging
 
 import pytest
+from kafka import TopicPartition
 from kafka.partitioner import murmur2
 
 from curvewatch.fleet import Fleet
@@ -136,6 +137,19 @@ def test_a_turbine_that_is_long_gone_is_forgotten(rig):
     wait_for(lambda: not rig.state() and not service.board.turbines, "the state to be deleted", PATIENCE)
     last = rig.alarms()["T01"][-1]
     assert (last["state"], last["message"][:17]) == ("cleared", "No longer watched")
+
+
+def test_input_that_kafka_deleted_unread_is_reported(rig, caplog):
+    records = farm(turbines=1, days=1)
+    rig.feed(records[:50])
+    serve(rig, 50)
+    rig.feed(records[50:])
+    (topic, partition, *_), *_ = rig.state()
+    with rig.broker.admin() as admin:
+        admin.delete_records({TopicPartition(topic, partition): 53})
+    serve(rig, len(records))
+    assert "Kafka deleted 3 messages" in caplog.text
+    assert_exactly_once(rig, records[:50] + records[53:])
 
 
 def test_state_belongs_to_its_group(rig):
