@@ -42,7 +42,7 @@ _PRESSURE = {
     Unit("mmHg", 1.333224): "torr",
     Unit("psi", 68.94757): "psia",
 }
-_SHARE = {Unit("%"): "percent pct %rh rh% %rf", Unit("fraction", 100.0): ""}
+_SHARE = {Unit("%"): "percent pct %rh %rf", Unit("fraction", 100.0): ""}
 _DENSITY = {Unit("kg/m³"): "kgm3 kgm-3 kg/m^3", Unit("g/m³", 1e-3): "", Unit("lb/ft³", 16.01846): ""}
 _ANGLE = {Unit("°"): "deg degree degrees grad degres grados", Unit("rad", 180 / pi): "radian radians"}
 _ROTATION = {

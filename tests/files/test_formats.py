@@ -76,6 +76,9 @@ SAME = {
     "list of signals above": lines("Signals:,Wind speed,Power", "", HEAD, *ROWS),
     "commented header": lines("# Export", '# "5 inch', f"#{HEAD}", *ROWS),
     "units row": lines(HEAD, "UTC,-,[m/s],[kW]", *ROWS),
+    "units row with words": lines(HEAD, "yyyy-mm-dd,text,m/s,kW", *ROWS),
+    "long comments": lines(*(f"# key {number}: 1" for number in range(400)), HEAD, *ROWS),
+    "a row commented out": lines(HEAD, "#2021-01-01 00:00,Süd 1,5,100", *ROWS),
     "logger": lines("TOA5,site,CR1000,1234", HEAD, "TS,,m/s,kW", ",,Avg,Avg", *ROWS),
     "groups above": lines("General,,Measurements,", HEAD, *ROWS),
     "statistics below": lines("time,turbine,wind speed,,power,", ",,max,avg,max,avg", *WITH_MAXIMA),
@@ -95,6 +98,7 @@ SAME = {
     "json lines": JSONL,
     "json with a last comma": JSONL.replace("}", ",}"),
     "json array": json.dumps([json.loads(line) for line in JSONL.splitlines()], indent=2),
+    "json by column": RECORDS.to_json(date_format="iso"),
     "json wrapped": json.dumps({"status": "ok", "data": [json.loads(line) for line in JSONL.splitlines()]}),
     "json nested": JSONL.replace('"wind_speed"', '"values":{"wind_speed"').replace("}", "}}"),
 }  # fmt: skip
@@ -110,6 +114,13 @@ def test_the_same_records_however_they_are_saved(tmp_path, case):
 def test_a_block_may_end_anywhere(tmp_path, monkeypatch, case, size):
     monkeypatch.setattr(text, "_BLOCK", size)
     assert_reads_as(read(save(tmp_path, SAME[case])), RECORDS)
+
+
+@pytest.mark.parametrize("index", [["turbine", "timestamp"], ["timestamp", "turbine"]])
+def test_merged_cells_in_a_table_away_from_the_corner(tmp_path, index):
+    table = RECORDS.astype({"timestamp": str}).set_index(index).sort_index()
+    table.to_excel(tmp_path / "a.xlsx", startrow=2, startcol=3)
+    assert_reads_as(read(tmp_path / "a.xlsx"), RECORDS)
 
 
 def test_single_spaces_between_cells(tmp_path):
@@ -153,6 +164,7 @@ def test_other_files_in_a_folder_are_passed_over_but_not_when_named(tmp_path):
         (b"\xd0\xcf\x11\xe0" + bytes(600), "workbook"),
         (CSV.replace(".", ","), "line 2 and 119 more do not have the header's 4 cells"),
         (lines(HEAD, *ROWS, "timestamp,turbine,power,wind_speed", *ROWS), "line 122 starts a table"),
+        (lines(HEAD, *ROWS, f"{HEAD} (MW)", *ROWS), "line 122 starts a table"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 50 else "",
 )

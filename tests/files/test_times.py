@@ -171,6 +171,15 @@ def test_a_zone_that_the_file_names(tmp_path, above, header, zone):
     assert_reads_as(read(save(tmp_path, f"{above}\n{export.to_csv(index=False)}")), records)
 
 
+@pytest.mark.parametrize(("header", "form"), [("UTC offset", "%z"), ("TZ", "%Z"), ("Time zone", "Europe/Paris")])
+def test_a_zone_in_a_column_of_its_own(tmp_path, header, form):
+    records = basic(start="2021-10-30 22:00")
+    export = written("%F %R", records, "Europe/Paris").assign(
+        **{header: written(form, records, "Europe/Paris").timestamp}
+    )
+    assert_reads_as(read(save(tmp_path, export)), records)
+
+
 @pytest.mark.parametrize(("above", "form"), [("# Time zone: site time\n", "%F %R"), ("", "%F %R CST")])
 def test_a_zone_that_is_not_clear_is_asked_for(tmp_path, above, form):
     path = save(tmp_path, above + written(form, zone="Asia/Shanghai").to_csv(index=False))

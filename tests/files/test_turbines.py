@@ -72,8 +72,21 @@ def test_turbines_under_an_unknown_header_are_not_merged(tmp_path):
     assert_reads_as(read(path, columns={"turbine": "Windmolen"}), basic())
 
 
-def test_a_row_number_is_no_turbine(tmp_path):
-    assert read(save(tmp_path, nameless().assign(ID=range(60)))).turbines == ["export"]
+@pytest.mark.parametrize(
+    "column", [{"ID": range(60)}, {"ID": [0, 7] * 30}, {"Code": 0}, {"Unit": "kW"}, {"Site": "Hill"}]
+)
+def test_a_vague_header_over_other_things_names_no_turbine(tmp_path, column):
+    assert read(save(tmp_path, nameless().assign(**column))).turbines == ["export"]
+
+
+@pytest.mark.parametrize("header", ["ID", "Name", "Plant"])
+def test_a_vague_header_over_turbines_does(tmp_path, header):
+    assert_reads_as(read(save(tmp_path, basic().rename(columns={"turbine": header}))), basic())
+
+
+def test_tables_of_several_turbines_in_one_file_are_not_merged(tmp_path):
+    tables = [f"# Turbine: T{year}\n" + nameless(start=year).to_csv(index=False) for year in ("2020", "2021")]
+    assert '"T2020", "T2021"' in refusal(save(tmp_path, "".join(tables)))
 
 
 def test_farms_that_share_turbine_names(tmp_path):

@@ -116,6 +116,14 @@ def test_units_from_labels_and_magnitudes(tmp_path, signal, header, scale, offse
     assert_reads_as(read(save(tmp_path, export)), truth())
 
 
+@pytest.mark.parametrize(
+    "above", ["# Units: wind speed in km/h, power in MW", ",,km/h,MW", "# Power: 2 kW\nPower: MW\nWind: km/h"]
+)
+def test_units_above_the_header(tmp_path, above):
+    export = basic().assign(wind_speed=basic().wind_speed * 3.6, power=basic().power / 1000)
+    assert_reads_as(read(save(tmp_path, f"{above}\n{export.to_csv(index=False)}")), basic())
+
+
 def test_megawatts_or_a_small_turbine_is_asked(tmp_path):
     small = basic().assign(power=basic().power / 1000)
     path = save(tmp_path, small)
@@ -153,6 +161,13 @@ def test_pressure_reduced_to_sea_level_is_pointed_out(tmp_path):
     path = save(tmp_path, truth().assign(pressure=1012))
     assert noted(read(path, elevation=400), "sea level")
     assert not noted(read(path, elevation=50), "sea level")
+
+
+def test_two_units_in_one_column_are_pointed_out(tmp_path):
+    export = basic()
+    assert not noted(read(save(tmp_path, export)), "one unit")
+    export.loc[export.turbine == "T02", "power"] *= 1000
+    assert noted(read(save(tmp_path, export)), "one unit")
 
 
 def test_a_corrected_wind_speed_is_pointed_out(tmp_path):

@@ -109,7 +109,7 @@ WIDE = {
 
 @pytest.mark.parametrize("style", WIDE)
 @pytest.mark.parametrize(
-    "turbines", [("WTG01", "WTG02"), ("T1", "T10"), ("Turbine 1", "Turbine 2"), ("North", "South")]
+    "turbines", [("WTG01", "WTG02"), ("T1", "T10"), ("Turbine 1", "Turbine 2"), ("North", "South"), ("T1", "T1-B")]
 )
 def test_one_column_for_each_turbine_and_signal(tmp_path, style, turbines):
     signals = ["wind_speed", "power", "pitch"]

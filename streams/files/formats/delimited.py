@@ -60,7 +60,7 @@ class _Body:
 
     def __init__(self, place: str, header: Header, delimiter: str, findings: Findings) -> None:
         self._place, self._delimiter, self._findings = place, delimiter, findings
-        self._named = len(header.names)
+        self._named, self._comments = len(header.names), header.comments
         self._first = self._line = header.end + 1
         self._misfits: list[int] = []
         self._short = self._empty = 0
@@ -120,6 +120,8 @@ class _Body:
 
     def _fit(self, row: list[str], unended: int | None) -> list[str]:
         line, self._line = self._line, self._line + 1
+        if row and row[0].lstrip("# ")[:1].isalpha() and not any(row[2:]) and len(self._comments) < 2 * SEARCHED_ROWS:
+            self._comments.append("\t".join(row))  # it may announce another turbine's table
         if not any(map(str.strip, row)) or (len(row) != self._named and _COMMENT.match(row[0])):
             self._empty += len(row) != self._named
             if self._empty > limits.EMPTY_LINES:

@@ -8,9 +8,10 @@ from itertools import accumulate, islice
 from typing import NamedTuple
 
 from streams.files import limits
-from streams.files.meaning.names import LOOKS_LIKE_TIME, Vocabulary, is_statistic, is_unit
+from streams.files.meaning.names import LOOKS_LIKE_TIME, Vocabulary, is_statistic, is_unit, matches
 
-SEARCHED_ROWS = 200
+SEARCHED_ROWS = 1_000
+_SEARCHED_CELLS = 30_000
 _NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
 _COUNTED_TIME = re.compile(r"\d{10,}$|\d{5}[.,]\d+$")
 _NO_UNIT = re.compile(r"[\[(]?(-*|#|n/?a|none|units?|unnamed: .*)[\])]?", re.IGNORECASE)
@@ -31,17 +32,20 @@ def find_header(source: Iterable[Row], vocabulary: Vocabulary, place: str) -> He
     """The header is the row that names the most fields or, failing that, the widest row of words."""
     rows: list[Row] = []
     at, best, found = 0, (-1, 0), set[str]()
+    seen = 0
     for index, cells in enumerate(islice(source, SEARCHED_ROWS)):
-        if len(cells) > limits.COLUMNS and any(cells[limits.COLUMNS :]):
+        if any(cells[limits.COLUMNS :]):
             limits.check_size(place, 1, len(cells))
         rows.append(row := [_tidy(cell) for cell in cells[: limits.COLUMNS]])
         if _is_data(row):
-            if {"wind_speed", "power"} <= found:
+            if {"wind_speed", "power", "timestamp"} <= found:
                 break
-            continue
-        fields = vocabulary.fields(row) if len(row) > 1 else set()
-        if (score := (len(fields), sum(map(bool, row)))) > best:
-            at, best, found = index, score, fields
+        else:
+            fields = vocabulary.fields(row) if len(row) > 1 else set()
+            if (score := (len(fields), sum(map(bool, row)))) > best:
+                at, best, found = index, score, fields
+        if (seen := seen + len(row)) > _SEARCHED_CELLS:
+            break
     if best[0] <= 0 and rows and _is_data(rows[0]):  # no header: the columns can be given by number
         return Header([""] * len(rows[0]), 0, rows[0], [], 0, False)
     rows = rows or [[]]
@@ -75,11 +79,8 @@ def _join(header: Row, above: Row, below: list[Row], vocabulary: Vocabulary) -> 
     for row in (*below, above):
         if sum(map(is_statistic, row)) >= 2:
             names = _with_statistics(_filled(names), row) if row is not above else _with_statistics(names, _filled(row))
-        elif sum(map(is_unit, row)) >= (2 if row is above else 1):
-            names = [
-                name if _NO_UNIT.fullmatch(unit) else f"{name} [{unit.strip('[]()')}]".strip()
-                for name, unit in zip(names, row, strict=True)
-            ]
+        elif any(map(is_unit, row)) and (row is not above or sum(map(is_unit, row)) >= min(2, sum(map(bool, row)))):
+            names = [_with_unit(name, unit) for name, unit in zip(names, row, strict=True)]
         else:
             others.append(row)
     for row in others:
@@ -95,6 +96,11 @@ def _join(header: Row, above: Row, below: list[Row], vocabulary: Vocabulary) -> 
         if row is not above or sum(map(bool, above)) > 1:
             names = [name or cell for name, cell in zip(names, row, strict=True)]
     return names
+
+
+def _with_unit(name: str, unit: str) -> str:
+    names_turbines = any(match.field == "turbine" for match in matches(name))
+    return name if names_turbines or _NO_UNIT.fullmatch(unit) else f"{name} [{unit.strip('[]()')}]".strip()
 
 
 def _filled(row: Row) -> Row:

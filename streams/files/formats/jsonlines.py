@@ -90,17 +90,24 @@ def _decode(buffer: str, at: int) -> tuple[dict[str, Any] | None, int]:
 
 
 def _records(record: dict[str, Any]) -> list[dict[str, str]]:
-    """The record itself or, as web services answer, those in its list, which share its other fields."""
+    """The record itself, the rows of its columns or, as web services answer, the records in its list."""
+    if all(isinstance(value, str) for value in record.values()):
+        return [record]
+    columns = {name: values for name, values in map(_as_list, record.items()) if values}
+    if len(columns) == len(record) > 2 and len(set(map(len, columns.values()))) == 1:
+        return [_flat(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
     flat = _flat(record)
-    for value in record.values():
-        if (
-            isinstance(value, list)
-            and len(value) > 1
-            and len(flat) < len(value)
-            and all(isinstance(item, dict) for item in value)
-        ):
-            return [flat | _flat(item) for item in value]
+    for values in columns.values():
+        if len(values) > max(1, len(flat)) and all(isinstance(value, dict) for value in values):
+            return [flat | _flat(value) for value in values]
     return [flat]
+
+
+def _as_list(field: tuple[str, Any]) -> tuple[str, list[Any]]:
+    name, value = field
+    if isinstance(value, dict) and all(map(str.isdigit, value)):  # as pandas writes a column
+        value = list(value.values())
+    return name, value if isinstance(value, list) else []
 
 
 def _flat(record: dict[str, Any], path: str = "") -> dict[str, str]:

@@ -1,15 +1,16 @@
 """Excel workbooks. Each worksheet is a table of its own."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time, timedelta
 from functools import partial
 from itertools import islice
-from typing import IO
+from typing import IO, Any
 from zipfile import ZipFile
 
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from detector.errors import BadInput
 from streams.files import limits
@@ -59,7 +60,7 @@ def _sheet(book: CalamineWorkbook, origin: Origin, vocabulary: Vocabulary) -> Sh
     header = find_header(([_text(cell) for cell in row] for row in worksheet.iter_rows()), vocabulary, origin.place)
 
     def blocks(positions: Sequence[int]) -> Iterator[list[pa.Array]]:
-        rows = islice(worksheet.iter_rows(), header.end, None)
+        rows = islice(_unmerged(worksheet), header.end, None)
         while batch := list(islice(rows, 2_000)):
             yield [pa.array([_text(row[position]) for row in batch], pa.string()) for position in positions]
 
@@ -67,6 +68,21 @@ def _sheet(book: CalamineWorkbook, origin: Origin, vocabulary: Vocabulary) -> Sh
         return gather(origin.place, positions, blocks(positions))
 
     return Sheet(origin, header.names, header.first_row, columns, header.comments, "row", header.end + 1)
+
+
+def _unmerged(worksheet: CalamineSheet) -> Iterator[Sequence[object]]:
+    """The rows, with a cell that is merged downward, as a turbine's name may be, repeated in each."""
+    margin = worksheet.start[1] if worksheet.start else 0  # rows come without the empty columns to their left
+    starts = defaultdict(list)
+    for (top, left), (bottom, _) in worksheet.merged_cell_ranges or ():
+        starts[top].append((left - margin, bottom))
+    held: dict[int, tuple[Any, int]] = {}
+    for index, row in enumerate(worksheet.iter_rows()):
+        held = {at: (cell, bottom) for at, (cell, bottom) in held.items() if bottom >= index}
+        held |= {at: (row[at], bottom) for at, bottom in starts.get(index, ()) if 0 <= at < len(row)}
+        for at, (cell, _) in held.items():
+            row[at] = cell
+        yield row
 
 
 def _text(cell: object) -> str:

@@ -1,14 +1,14 @@
 """Which column holds what: one row for each turbine and time, or one column for each turbine and signal."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 from detector.errors import BadInput
 from detector.records import SIGNALS
 from streams.files.findings import NotAnExport, some
-from streams.files.meaning.names import GIVEN, LOOKS_LIKE_TIME, Match, matches, owned, same_name
+from streams.files.meaning.names import GIVEN, LOOKS_LIKE_TIME, UNNAMED, VAGUE, Match, matches, owned, same_name
 from streams.files.meaning.words import MEANING, UNITS, tokens
 from streams.files.sheet import Sheet
 from streams.units import Unit
@@ -16,7 +16,7 @@ from streams.units import Unit
 NEEDED = ("wind_speed", "power")
 NONE = "none"  # --column SIGNAL=none leaves a signal out
 _WEATHER = ("temperature", "pressure", "humidity", "air_density")
-_OTHERS = ("timestamp", "turbine", "farm", "year", "month", "day", "hour", "minute", "second")
+_OTHERS = ("timestamp", "zone", "turbine", "farm", "year", "month", "day", "hour", "minute", "second")
 
 Candidates = dict[int, Match]  # by position, the best first
 
@@ -47,7 +47,7 @@ def find_layout(sheet: Sheet, given: Mapping[str, str]) -> Layout:
     if _is_wide(complete, plain, others):
         weather = {signal: found for signal, found in plain.items() if signal in _WEATHER and not _numbered(found)}
         signals = {owner: weather | fields for owner, fields in complete.items()}
-        if len(complete) == 1 and ("turbine" in others or not re.search(r"\d", min(complete))):
+        if len(complete) == 1 and (_names_turbines(others) or not re.search(r"\d", min(complete))):
             signals = {"": next(iter(signals.values()))}  # a mere prefix, such as "scada."
         incomplete = [owner for owner in owners if owner not in complete and re.search(r"\d", owner)]
     else:
@@ -101,20 +101,14 @@ def _owners(headers: list[str], given: Mapping[str, str]) -> list[str]:
             if name.lower() in header.lower()
         )
         found |= dict.fromkeys(filter(re.compile(r"[^\W_]").search, (rest.strip(" _.:;/-") for rest in rests)))
-    # "T01 gearbox" is a part of T01.
-    return [
-        owner
-        for owner in found
-        if not any(
-            owner[: cut.start()] in found or owner[cut.end() :] in found
-            for cut in re.finditer(r"[\W_]+", owner)
-            if not _is_number(owner, cut)
-        )
-    ]
+    return [owner for owner in found if found.keys().isdisjoint(_wholes(owner))]
 
 
-def _is_number(owner: str, cut: re.Match[str]) -> bool:
-    return owner[cut.end() :].isdigit()
+def _wholes(owner: str) -> Iterator[str]:
+    """What a name would be a part of: "T01 gearbox" belongs to T01, but "T1-B" and "T1-10" are turbines."""
+    for cut in re.finditer(r"[\W_]+", owner):
+        left, right = owner[: cut.start()], owner[cut.end() :]
+        yield from (whole for whole, part in ((left, right), (right, left)) if re.search(r"[^\W\d]{3}", part))
 
 
 def _without(owner: str, headers: Mapping[int, str]) -> dict[int, str]:
@@ -135,8 +129,11 @@ def _is_wide(owners: Mapping[str, object], plain: dict[str, Candidates], others:
         return False
     if len(owners) == 1:
         return not has_plain and not all(map(str.isdigit, owners))
-    names_turbines = any(match.rank < 4 for match in others.get("turbine", {}).values())
-    return len(owners) > 1 and not names_turbines and not (has_plain and all(map(str.isdigit, owners)))
+    return len(owners) > 1 and not _names_turbines(others) and not (has_plain and all(map(str.isdigit, owners)))
+
+
+def _names_turbines(others: dict[str, Candidates]) -> bool:
+    return any(match.rank < VAGUE for match in others.get("turbine", {}).values())
 
 
 def _numbered(found: Candidates) -> bool:
@@ -153,7 +150,7 @@ def _add_unnamed_times(sheet: Sheet, layout: Layout) -> None:
     used = {position for fields in layout.signals.values() for found in fields.values() for position in found}
     for position, cell in enumerate(sheet.first_row[: len(sheet.headers)]):
         if position not in used and LOOKS_LIKE_TIME.match(cell):
-            layout.others.setdefault("timestamp", {}).setdefault(position, Match("timestamp", 9))
+            layout.others.setdefault("timestamp", {}).setdefault(position, Match("timestamp", UNNAMED))
 
 
 def _require(sheet: Sheet, layout: Layout, given: Mapping[str, str]) -> None:

@@ -17,7 +17,7 @@ _OFFSET = re.compile(r"(?:z|utc|gmt)?\s*(?:([-+−])\s*(\d{1,2})(?::?(\d\d))?)?"
 def day_start(text: str, order: str) -> float:
     """Seconds from 1970 to a date's midnight. `order` matters only where the text leaves it open."""
     text = plain(text).lower()
-    numbers = re.findall(r"\d+", text)
+    numbers = [] if text.startswith("#") else re.findall(r"\d+", text)  # a row that was commented out
     # A weekday comes before the month: "mar. 4 févr." is in February.
     months = [month for word in re.findall(r"[a-z]{3,}", text) if (month := _month(word))]
     if months and len(numbers) == 2:

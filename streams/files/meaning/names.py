@@ -17,6 +17,8 @@ LOOKS_LIKE_TIME = re.compile(
 )
 GIVEN = -2  # the rank of a column that the user named
 CONTRACT = -1  # and of one under the contract's own name
+VAGUE = 4  # from here on, a name for the turbine is one such as "ID"
+UNNAMED = 9  # a time that only its values give away
 _ASIDE = {"mean", "filler", "turbine", "value"}
 _PIECE = re.compile(r"[^\W_]+|[°%]")
 _FINE_PIECE = re.compile(r"[A-Z]*[a-z]*\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|[°%]")

@@ -61,6 +61,9 @@ def warnings(signals: Mapping[str, Floats], elevation: float | None) -> Iterator
         yield "Wind speed is mostly above 20 m/s. If it is in km/h, mph or knots, set input.units.wind_speed."
     if _median(signals["power"][signals["wind_speed"] > 6]) < -50:
         yield "Power is mostly negative in a fair wind. Production must be positive."
+    windy = signals["power"][(signals["wind_speed"] > 6) & (signals["power"] > 0)]
+    if len(windy) and np.quantile(windy, 0.2) < np.quantile(windy, 0.9) / 300:
+        yield "Much of the power in a fair wind is hundreds of times below the rest. Check that it has one unit."
     if elevation and "pressure" in signals:
         expected = pressure_at(elevation)
         if _median(signals["pressure"]) - expected > max(15, 0.6 * (pressure_at(0) - expected)) and elevation > 150:

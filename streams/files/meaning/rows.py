@@ -64,19 +64,19 @@ def _account_for_times(
 
 
 def _repeated_headers(sheet: Sheet, rest: Mapping[int, Cells], numbers: NDArray[np.intp]) -> Mask:
-    """Joined files repeat their header. If its order changes, the values below would land in the wrong signals."""
-    places = {
-        header.casefold(): position
-        for position, header in enumerate(sheet.headers)
-        if header and sheet.headers.count(header) == 1
-    }
-    repeated = np.zeros(len(numbers), bool)
+    """Joined files repeat their header. If it changes, the values below would be taken for the wrong signals."""
+    known = {header.casefold() for header in sheet.headers if header}
+    repeated, changed = np.zeros((2, len(numbers)), bool)
     for position, column in rest.items():
-        belongs = column.each(lambda text: places.get(text.casefold(), -1))
-        if (moved := (belongs >= 0) & (belongs != position)).any():
-            raise BadInput(
-                f"{sheet.origin.place}: {sheet.at(int(numbers[moved.argmax()]))} starts a table with its columns "
-                "in another order. Give each table as a file of its own."
-            )
-        repeated |= belongs == position
-    return repeated
+        texts = [text.casefold().lstrip("# ") for text in column.texts.to_pylist()]
+        own = sheet.headers[position].casefold()
+        repeated |= np.array([text in known for text in texts], bool)[column.codes]
+        changed |= np.array([text[:1].isalpha() and " ".join(text.split()) not in own for text in texts], bool)[
+            column.codes
+        ]
+    if (repeated & changed).any():
+        raise BadInput(
+            f"{sheet.origin.place}: {sheet.at(int(numbers[(repeated & changed).argmax()]))} starts a table with "
+            "another header. Give each table as a file of its own."
+        )
+    return np.asarray(repeated)

@@ -9,7 +9,7 @@ import numpy as np
 
 from detector.errors import BadInput
 from streams.files.findings import Choice, Findings, some
-from streams.files.meaning import magnitudes, plausibility
+from streams.files.meaning import comments, magnitudes, plausibility
 from streams.files.meaning.columns import NEEDED, Candidates, absent
 from streams.files.meaning.magnitudes import Doubt, Size
 from streams.files.meaning.names import GIVEN
@@ -49,7 +49,7 @@ def read_signal(
         raise _ambiguous(name, sheet, [first, *rivals])
     unit, basis = settings.unit(name), "config"
     if not unit:
-        unit, basis = match.unit or numbers.unit, "label"
+        unit, basis = match.unit or numbers.unit or comments.unit(sheet.comments, name), "label"
     if not unit and name in ("power", "power_limit") and (label := _NO_POWER.search(header)):
         raise BadInput(
             f"{sheet.origin.place}: {some([header])} is in {label[0]}, which is no unit of active power. "

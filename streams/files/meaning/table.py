@@ -46,7 +46,7 @@ def read_table(sheet: Sheet, settings: InputSettings, findings: Findings) -> Tab
     findings.choices[Choice("timestamp", " + ".join(sheet.headers[at] or f"#{at + 1}" for at in times.positions))] = (
         None
     )
-    names = read_names(sheet, layout, cells, settings, findings)
+    names = read_names(sheet, layout, cells, times.stamps.any, settings, findings)
     usable = usable_rows(sheet, cells, times, names, findings)
     stamps = times.stamps
     if not usable.all():
@@ -91,7 +91,7 @@ def _zone(sheet: Sheet, times: Times, settings: InputSettings, findings: Finding
     """For times that name none: the column's own zone, then the flag, then the comments."""
     place, written = sheet.origin.place, comments.zone(sheet.comments)
     if times.zone:
-        findings.note(place, f"Times are in {times.zone}, as their header says.")
+        findings.note(place, f"Times are in {times.zone}, as the file says.")
         return times.zone
     if settings.timezone:
         other = f', not in "{written}" as the file says' if written and written != settings.timezone else ""

@@ -13,7 +13,7 @@ from detector.records import DAY, HOUR
 from streams.files.findings import Findings, some
 from streams.files.meaning import dates, zones
 from streams.files.meaning.columns import Candidates
-from streams.files.meaning.names import GIVEN
+from streams.files.meaning.names import GIVEN, UNNAMED
 from streams.files.meaning.numbers import read_numbers
 from streams.files.meaning.stamps import Stamps, read_clocks, read_stamps, split
 from streams.files.settings import InputSettings
@@ -26,7 +26,7 @@ _DAY_ONE = dates.midnight("2000", 1, "1")
 class Times(NamedTuple):
     stamps: Stamps
     positions: list[int]  # the column with the date comes first
-    zone: tzinfo | None  # that the header names
+    zone: tzinfo | None  # that its header, or a column beside it, names
 
 
 def read_times(
@@ -51,7 +51,18 @@ def read_times(
     stamps = stamps._replace(
         readings=_possible(sheet, cells[positions[0]], stamps.readings, header, settings.day_first)
     )
-    return Times(stamps, positions, zones.in_header(header))
+    times = Times(stamps, positions, zones.in_header(header))
+    return _with_zones(times, cells[next(iter(found["zone"]))]) if "zone" in found and not times.zone else times
+
+
+def _with_zones(times: Times, column: Cells) -> Times:
+    """A column of its own may give each row's offset, or the zone."""
+    offsets = np.where(times.stamps.zoned, np.nan, column.each(dates.offset))
+    named = {zones.named(text) for text in column.texts.to_pylist() if text}
+    if len(named) == 1:
+        return times._replace(zone=named.pop())
+    stamps = times.stamps.plus(-np.nan_to_num(offsets))
+    return times._replace(stamps=stamps._replace(zoned=stamps.zoned | ~np.isnan(offsets)))
 
 
 def _readable(stamps: Stamps, cells: Cells) -> bool:
@@ -74,7 +85,7 @@ def _dated(
         if not _readable(stamps, cells[position]):
             continue
         if not _midnights(stamps):
-            return date_only if date_only and match.rank >= 9 else (stamps, [position])
+            return date_only if date_only and match.rank == UNNAMED else (stamps, [position])
         date_only = date_only or (stamps, [position])
         if match.rank == GIVEN:
             break

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from detector.errors import BadInput
 from streams.files.findings import Choice, Findings, some
 from streams.files.meaning import comments
 from streams.files.meaning.columns import Layout
-from streams.files.meaning.names import is_unit
+from streams.files.meaning.names import VAGUE, is_unit
 from streams.files.meaning.words import MONTHS
 from streams.files.settings import InputSettings
 from streams.files.sheet import Cells, Codes, Floats, Origin, Sheet
@@ -29,35 +30,43 @@ class Names(NamedTuple):
 
 
 def read_names(
-    sheet: Sheet, layout: Layout, cells: Mapping[int, Cells], settings: InputSettings, findings: Findings
+    sheet: Sheet, layout: Layout, cells: Mapping[int, Cells], times: Floats, settings: InputSettings, findings: Findings
 ) -> Names | None:
     """None if the headers name the turbines, or if only the file's name is left."""
     place = sheet.origin.place
     if "" not in layout.signals:
         findings.note(place, "Each turbine has columns of its own, and is named after them.")
         return None
+    farms = layout.others.get("farm", {})
     for position, match in layout.others.get("turbine", {}).items():
-        column = cells[position]
-        # A column called "ID" or "Unit" may as well number the rows, or hold "kW".
-        doubtful = len(column.texts) > max(1, 0.9 * len(column.codes)) or (
-            is_unit(column.text(0)) and len(column.text(0)) > 1
-        )
-        if column.matches(".").any() and not (match.rank >= 3 and doubtful):
+        if _names_turbines(cells[position], match.rank, position in farms, times):
             findings.choices[Choice("turbine", sheet.headers[position])] = None
-            farms = [cells[at] for at in layout.others.get("farm", {})]
-            return _with_farms(_names(column), _names(farms[0]), place, findings) if farms else _names(column)
-    name = settings.turbine or comments.turbine(sheet.comments)
-    if not name:
-        return None
-    if not settings.turbine:
-        findings.note("", "Turbines are named as the lines above the header say.")
-    return Names([_tidy(name)], np.zeros(len(next(iter(cells.values())).codes), np.int32))
+            names = _names(cells[position])
+            return _with_farms(names, _names(cells[min(farms)]), place, findings) if farms else names
+    commented = [] if settings.turbine else comments.turbines(sheet.comments)
+    if len(commented) > 1:
+        raise BadInput(f"{place}: holds a table for each of {some(commented)}. Give each as a file of its own.")
+    if commented:
+        findings.note(place, "The turbine is named as the lines above the header say.")
+    name = settings.turbine or "".join(commented)
+    return Names([_tidy(name)], np.zeros(len(times), np.int32)) if name else None
+
+
+def _names_turbines(column: Cells, rank: float, is_farm: bool, times: Floats) -> bool:
+    """A column called "Unit" or "ID" may as well hold "kW", or number the rows."""
+    distinct = len(set(column.texts.to_pylist()) - {""})
+    if not distinct or rank < 3:
+        return bool(distinct)
+    if distinct > max(1, 0.9 * len(times)) or (is_unit(column.text(0)) and len(column.text(0)) > 1):
+        return False
+    # Several vague names are turbines only if they are needed to tell the rows of one time apart.
+    return rank < VAGUE or (not is_farm if distinct == 1 else len(pd.unique(times)) < 0.9 * len(times))
 
 
 def _tidy(name: str) -> str:
     """Names that look the same are the same. Spreadsheets turn 7 into 7.0, and our own CSV guards "=" with a quote."""
     name = " ".join(unicodedata.normalize("NFC", name).replace("\u200b", "").split())
-    return re.sub(r"^'(?=[=+\-@])|^(\d+)\.0$", r"\1", name)
+    return re.sub(r"^'(?=[=+\-@])|^(\d+)\.0$|^=\"(.*)\"$", r"\1\2", name)
 
 
 def _names(column: Cells) -> Names:
