@@ -78,12 +78,14 @@ def _summary(outcome: Outcome) -> dict[str, Any]:
 
 
 def _verdict(rules: dict[str, dict[str, Any]]) -> str:
-    def told(rule: str) -> str:
+    def told(rule: str) -> tuple[str, str]:
         real = [fault for fault in rules[rule]["faults"] if fault["degrees"]]
         found = sum(fault["detected"] for fault in real) / max(sum(fault["trials"] for fault in real), 1)
-        return f"{NAMES[rule]} {found:.0%} and {number(rules[rule]['alarms_per_year'], ',.1f')}"
+        return f"“{NAMES[rule]}” found {found:.0%}", number(rules[rule]["alarms_per_year"], ",.1f")
 
-    return f"Faults found within a day, and alarms a year: {'; '.join(map(told, rules))}."
+    (found, alarms), *others = map(told, rules)
+    rest = "; ".join(", at ".join(each) for each in others)
+    return f"{found} of the faults within a day, at {alarms} alarms a year. {rest}."
 
 
 def _name(fault: YawFault) -> str:

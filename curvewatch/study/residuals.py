@@ -9,7 +9,7 @@ from scipy import stats
 
 from curvewatch.report.axes import number_axis
 from curvewatch.report.chart import Panel, figure
-from curvewatch.report.html import number
+from curvewatch.report.html import count, number
 from curvewatch.study.holdout import split, try_model
 from curvewatch.study.result import LeftOut, Result, Table
 from curvewatch.study.subject import Subject
@@ -23,7 +23,8 @@ HEADINGS = {
     "mean": ("Mean (σ)", ".2f"),
     "sd": ("Spread (σ)", ".2f"),
     "skew": ("Skew", ".2f"),
-    "kurtosis": ("Excess kurtosis", ".2f"),
+    "kurtosis": ("Excess kurtosis", ",.2f"),
+    "outliers": (f"Beyond {REACH}σ", ",d"),
     "rmse": ("RMSE (σ)", ".3f"),
     "mae": ("MAE (σ)", ".3f"),
     "mse": ("MSE (σ²)", ".3f"),
@@ -63,6 +64,8 @@ def describe(z: Array) -> dict[str, Any]:
         "sd": z.std(),
         "skew": stats.skew(z),
         "kurtosis": stats.kurtosis(z),
+        "outliers": (np.abs(z) > REACH).sum(),
+        "kurtosis_without_outliers": stats.kurtosis(z[np.abs(z) <= REACH]),
         "rmse": (off**2).mean() ** 0.5,
         "mae": off.abs().mean(),
         "mse": (off**2).mean(),
@@ -75,10 +78,12 @@ def _ideal(size: int) -> Array:
 
 def _verdict(overall: dict[str, Any], monthly: dict[str, dict[str, Any]]) -> str:
     tails = "heavier than" if overall["kurtosis"] > HEAVY_TAILS else "close to"
-    verdict = (
-        f"The tails are {tails} a normal distribution's (excess kurtosis {overall['kurtosis']:.1f}), "
-        f"and one residual's correlation with the next is {overall['autocorrelation']:.2f}."
-    )
+    verdict = f"The tails are {tails} a normal distribution's: excess kurtosis is {overall['kurtosis']:,.1f}"
+    # One partial stop that slips through the filters can outweigh a year of records.
+    if outliers := overall["outliers"]:
+        rest = overall["kurtosis_without_outliers"]
+        verdict += f", or {rest:.1f} without {count(outliers, 'record')} beyond {REACH}σ"
+    verdict += f". One residual's correlation with the next is {overall['autocorrelation']:.2f}."
     if len(monthly) > 1:
         worst = max(monthly, key=lambda month: monthly[month]["rmse"])
         verdict += f" The month furthest from the ideal line is {worst}."
