@@ -1,5 +1,6 @@
 """The `curvewatch` command."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -44,6 +45,8 @@ def _options(
 
 def main() -> None:
     """Exit with 0 when the job was done, 2 for bad input or settings, and 1 otherwise."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII console must not fail on a name, or on °
     try:
         app(prog_name="curvewatch")
     except BadInput as error:

@@ -21,7 +21,7 @@ class Fleet:
         # The matrices are small, and one thread gives the same sums on every run.
         threadpool_limits(1)
         self._config = config
-        self._curves: dict[TurbineSettings, Curve] = {}
+        self._curves: dict[TurbineSettings, Curve | None] = {}
         patterns = [pattern for group in config.groups.values() for pattern in group["turbines"]]
         for settings in (config.defaults, *map(config.turbine, [*patterns, *config.turbines])):
             self._reference(settings)
@@ -36,14 +36,19 @@ class Fleet:
         return Turbine(name, settings, self._reference(settings), parts, out)
 
     def _reference(self, settings: TurbineSettings) -> Curve | None:
-        if settings.reference is None:
-            return None
-        if settings not in self._curves:
-            path = Path(settings.reference.file)
-            try:
-                self._curves[settings] = decode_curve(path.read_bytes(), settings)
-            except OSError as error:
-                raise BadInput(f"{path}: cannot be read ({error.strerror}); make it with `curvewatch fit`.") from None
-            except BadInput as error:
-                raise BadInput(f"{path}: {error}.") from None
-        return self._curves[settings]
+        if settings.reference and settings not in self._curves:
+            self._curves[settings] = load_reference(settings)
+        return self._curves.get(settings)
+
+
+def load_reference(settings: TurbineSettings) -> Curve | None:
+    """The saved curve that the settings name, if they name one."""
+    if settings.reference is None:
+        return None
+    path = Path(settings.reference.file)
+    try:
+        return decode_curve(path.read_bytes(), settings)
+    except OSError as error:
+        raise BadInput(f"{path}: cannot be read ({error.strerror}); make it with `curvewatch fit`.") from None
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}.") from None

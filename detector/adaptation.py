@@ -4,7 +4,7 @@ import zlib
 
 from msgspec.structs import replace
 
-from detector.alarms import SILENCE, chosen_rules
+from detector.alarms import SILENCE
 from detector.curve import Curve
 from detector.learner import Learner
 from detector.records import Output
@@ -48,8 +48,6 @@ def adapt(name: str, state: State, settings: TurbineSettings, reference: Curve |
         if not settings.model.site_effects:
             learner.model = replace(learner.model, site=Site())
 
-    rules = chosen_rules(settings.alarms)
-    state.rules = {key: state.rules.get(key) or rule() for key, (_, rule) in rules.items()}
     alarms = state.live.alarms
     for channel, alarm in list(alarms.open.items()):
         if alarm.event.kind in settings.alarms.disabled or (changed and channel != SILENCE):

@@ -1,4 +1,4 @@
-"""Runs the rules, and turns their findings into alarms that are raised, updated and cleared."""
+"""Turns the rules' findings into alarms that are raised, updated and cleared."""
 
 from hashlib import sha256
 from typing import Literal
@@ -7,49 +7,17 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from detector.records import AlarmEvent, Output
-from detector.rules.base import Finding, Rule, duration
-from detector.rules.baselines import BinnedCurve, BinnedRecords, Fisher
-from detector.rules.derate import Derate
-from detector.rules.drift import Drift
-from detector.rules.icing import Icing
-from detector.rules.overperformance import Overperformance
-from detector.rules.sensor_fault import SensorFault
-from detector.rules.stopped import Stopped
-from detector.rules.underperformance import Shortfall, Underperformance
-from detector.rules.yaw import Yaw
-from detector.settings import AlarmSettings
+from detector.rules.base import Finding, duration
 
-# A channel has at most one open alarm. Within it the first rule with a finding names the cause.
+# A turbine has at most one open alarm in each channel.
 PERFORMANCE, SENSORS, STANDSTILL, SILENCE = "performance", "sensors", "standstill", "silence"
-RULES: dict[str, tuple[str, type[Rule]]] = {
-    "yaw_misalignment": (PERFORMANCE, Yaw),
-    "derate": (PERFORMANCE, Derate),
-    "shortfall": (PERFORMANCE, Shortfall),
-    "icing": (PERFORMANCE, Icing),
-    "underperformance": (PERFORMANCE, Underperformance),
-    "drift": (PERFORMANCE, Drift),
-    "overperformance": (PERFORMANCE, Overperformance),
-    "sensor_fault": (SENSORS, SensorFault),
-    "stopped": (STANDSTILL, Stopped),
-}
-BASELINES: dict[str, type[Rule]] = {"fisher": Fisher, "binned_curve": BinnedCurve, "binned_records": BinnedRecords}
 RANK = {"info": 0, "warning": 1, "critical": 2}
 
 
-def chosen_rules(settings: AlarmSettings) -> dict[str, tuple[str, type[Rule]]]:
-    """The rules that the settings ask for, in order."""
-    rules = {name: rule for name, rule in RULES.items() if name not in settings.disabled}
-    if settings.rule == "default":
-        return rules
-    others = {name: rule for name, rule in rules.items() if rule[0] != PERFORMANCE}
-    return {settings.rule: (PERFORMANCE, BASELINES[settings.rule]), **others}
-
-
 class OpenAlarm(Struct):
-    event: AlarmEvent  # the last one sent
+    event: AlarmEvent  # the last one sent, with its time, message and figures kept up to date
     subject: str
-    loss: float
-    lost_kwh: float
+    lost_kwh: float  # may dip below zero, unlike the event's
     counted_kwh: float  # the present rule's own count, at the last record
 
 
@@ -68,7 +36,7 @@ class Alarms(Struct):
             identity = f"{turbine}\n{channel}\n{finding.since if channel == SILENCE else time}"
             key = sha256(identity.encode(errors="replace")).hexdigest()[:16]
             event = _event(key, turbine, time, "raised", finding, finding.since, finding.lost_kwh)
-            self.open[channel] = OpenAlarm(event, finding.subject, finding.loss, finding.lost_kwh, finding.lost_kwh)
+            self.open[channel] = OpenAlarm(event, finding.subject, finding.lost_kwh, finding.lost_kwh)
             self._count(0.0, finding.lost_kwh)
             out.alarms.append(event)
             return
@@ -78,10 +46,13 @@ class Alarms(Struct):
             before = alarm.lost_kwh
             alarm.lost_kwh += finding.lost_kwh - alarm.counted_kwh
             self._count(before, alarm.lost_kwh)
-        alarm.subject, alarm.loss, alarm.counted_kwh = finding.subject, finding.loss, finding.lost_kwh
+        alarm.subject, alarm.counted_kwh = finding.subject, finding.lost_kwh
+        event = _event(last.id, turbine, time, "updated", finding, last.since, alarm.lost_kwh)
         if changed or RANK[finding.severity] > RANK[last.severity]:
-            alarm.event = _event(last.id, turbine, time, "updated", finding, last.since, alarm.lost_kwh)
-            out.alarms.append(alarm.event)
+            alarm.event = event
+            out.alarms.append(event)
+        else:
+            alarm.event = replace(event, state=last.state, severity=last.severity)
 
     def _count(self, before: float, now: float) -> None:
         self.lost_kwh += max(now, 0.0) - max(before, 0.0)
@@ -90,17 +61,13 @@ class Alarms(Struct):
     def clear(self, channel: str, time: float, out: Output, why: str = "Back to normal") -> None:
         if (alarm := self.open.pop(channel, None)) is None:
             return
-        lost = max(alarm.lost_kwh, 0.0)
-        costs = f"; {lost:,.0f} kWh lost in all" if lost >= 1 else ""
-        message = f"{why} after {duration(max(time - alarm.event.since, 0))}{costs}."
-        cleared = replace(
-            alarm.event, time=time, state="cleared", message=message, loss=alarm.loss, lost_energy_kwh=lost
-        )
-        out.alarms.append(cleared)
+        last = alarm.event
+        costs = f"; {last.lost_energy_kwh:,.0f} kWh lost in all" if last.lost_energy_kwh >= 1 else ""
+        message = f"{why} after {duration(max(time - last.since, 0))}{costs}."
+        out.alarms.append(replace(last, time=time, state="cleared", message=message))
 
     def current(self) -> tuple[AlarmEvent, ...]:
-        """The last event of each open alarm, with its figures brought up to date."""
-        return tuple(replace(a.event, loss=a.loss, lost_energy_kwh=max(a.lost_kwh, 0.0)) for a in self.open.values())
+        return tuple(alarm.event for alarm in self.open.values())
 
 
 def _event(

@@ -20,32 +20,37 @@ class Averager(Struct):
     period: float = nan  # the start of the latest period
     sums: dict[str, tuple[float, float, int]] = field(default_factory=dict)
     samples: int = 0
-
-    @property
-    def hours(self) -> float:
-        """The time that one record stands for: ten minutes, or up to an hour for slower data."""
-        return 1 / 6 if self.step < 1.25 * PERIOD else min(self.step / HOUR, 1.0)
+    slow_records: int = 0
+    hours: float = 1 / 6  # that one record stands for: ten minutes, or up to an hour for slower data
 
     def add(self, record: Record, declared_step: float | None, out: Output) -> tuple[Record, ...]:
         """The ten-minute records that `record` completes. Records must come in order."""
         time = record.timestamp
         step = time - self.last if time > self.last else PERIOD
-        # The lesser of two steps, so that one gap does not make fast data look slow.
-        self.last, self.step, self.previous_step = time, declared_step or min(step, self.previous_step), step
+        self.last = time
+        if step != self.step or step != self.previous_step or declared_step:
+            # The lesser of two steps, so that one gap does not make fast data look slow.
+            self.step, self.previous_step = declared_step or min(step, self.previous_step), step
+            self.hours = 1 / 6 if self.step < 1.25 * PERIOD else min(self.step / HOUR, 1.0)
+        if self.hours > 0.2 and step == self.step:
+            self._note_slow_data(record.turbine, out)
         period = time - time % PERIOD
+        done = self._close(record.turbine) if self.samples and period != self.period else ()
         if self.step >= FAST and not self.samples:
             self.period = period
-            return (record,)
-        done = self._close(record.turbine) if period != self.period else ()
-        if self.step >= FAST and not self.samples:
-            self.period = period
-            return (*done, record)
+            return (*done, record) if done else (record,)
         if self.samples or period == self.period:
             out.unscored["averaged"] += 1
         if self.samples or period != self.period:
             self.period = period
             self._gather(record)
         return (*done, *self._close(record.turbine)) if time + self.step >= period + PERIOD else done
+
+    def _note_slow_data(self, turbine: str, out: Output) -> None:
+        self.slow_records += 1
+        if self.slow_records == 24:
+            note = f"Records come every {self.step / 60:.0f} minutes, not ten, so learning and alarms take longer."
+            out.notes.append((turbine, note))
 
     def _gather(self, record: Record) -> None:
         self.samples += 1

@@ -6,8 +6,8 @@ from detector.reading import Reading
 NAMES = {"missing": "missing", "impossible": "out_of_range", "frozen": "frozen"}
 
 
-def set_aside(reading: Reading, ordered_down: bool, power_floor: float) -> str:
-    """The name of the first filter that the record fails, or nothing."""
+def status_of(reading: Reading, ordered_down: bool, power_floor: float) -> str:
+    """The first filter that the record fails, or else whether there was a curve to judge it by."""
     for fault in reading.faults:
         if fault.signal in ("wind_speed", "power"):
             return NAMES[fault.problem]
@@ -21,4 +21,6 @@ def set_aside(reading: Reading, ordered_down: bool, power_floor: float) -> str:
         limit = curve.pitch_limits[int(power / curve.rated_power * PITCH_BINS)]
         if reading.pitch > limit:
             return "pitch_curtailed"
-    return "below_power_floor" if power < power_floor else ""
+    if power < power_floor:
+        return "below_power_floor"
+    return "scored" if reading.z == reading.z else "outside_curve" if curve else "learning"

@@ -53,7 +53,7 @@ class Learner(Struct):
 
     def offer(self, r: Reading) -> None:
         """Hold a healthy-looking record back. It is learned later, unless an alarm casts doubt on it first."""
-        if r.status not in LEARNABLE or r.capped or (abs(r.z) > 5 and abs(r.loss) > 0.15):
+        if r.status not in LEARNABLE or r.suspected or (abs(r.z) > 5 and abs(r.loss) > 0.15):
             return
         self.held += ROW.pack(
             r.time / DAY,
@@ -73,7 +73,8 @@ class Learner(Struct):
         return np.frombuffer(bytes(self.held), "<f4").reshape(-1, ROW.size // 4)
 
     def drop_since(self, time: float) -> None:
-        del self.held[int((self.held_samples()[:, TIME] < time / DAY).sum()) * ROW.size :]
+        while self.held and ROW.unpack_from(self.held, -ROW.size)[TIME] >= time / DAY:
+            del self.held[-ROW.size :]
 
     def refit(self, time: float, phase: float, settings: TurbineSettings, out: Output) -> None:
         """Call once `due` has passed. `phase`, from 0 to 1, keeps a fleet's refits from falling due together."""

@@ -32,7 +32,7 @@ class Ordering(Struct):
         step = time - self.last
         if step <= 0:
             return self._place_old(time)
-        if step > JUMP and self.first != inf and not 0 < time - self.suspect <= 7 * DAY:
+        if step > JUMP and self._is_unconfirmed_jump(time):
             repeated, self.suspect = time == self.suspect, time
             return "repeated" if repeated else "time_jump"
         if step != self.steps[0] or step != self.steps[1]:
@@ -40,6 +40,10 @@ class Ordering(Struct):
         self.last, self.suspect, self.doubts = time, inf, 0
         self.since_jump += 1
         return "new"
+
+    def _is_unconfirmed_jump(self, time: float) -> bool:
+        usual = self.first == inf or time - self.last < min(1.5 * min(self.steps), 7 * DAY)
+        return not usual and not 0 < time - self.suspect <= 7 * DAY
 
     def _note_step(self, time: float, step: float) -> None:
         if step > FAR_JUMP:

@@ -60,9 +60,9 @@ class Reading(Struct, gc=False):
     loss: float = 0.0  # the share of the wind's power that the rotor seems to miss
     weight: float = 0.0  # one over the variance of `loss`; zero unless the record was scored
 
-    capped: bool = False  # power is flat under the curve, so this may be the start of a derate
+    suspected: bool = False  # a rule that can name the cause is gathering evidence
     shortfall: Mark | None = None  # the onset of a loss of power that no rule has explained so far
-    alarmed: Kind | None = None  # the kind of the open performance alarm
+    alarmed: Kind | None = None  # the kind of the open performance alarm; until the rules have run, as it was
 
     before: Mark = Mark(0.0)
     expected_kwh: float = 0.0

@@ -100,6 +100,6 @@ class TurbineView(Struct, frozen=True):
     last_score: Score | None
     performance_ratio: float  # actual over expected power, over about the last day of running
     lost_energy_kwh: float  # in all its alarms so far; never falls
-    open_alarms: tuple[AlarmEvent, ...]  # the latest event of each
+    open_alarms: tuple[AlarmEvent, ...]  # each as it stands after the last record
     curve_time: float  # event time of the last good fit
     window_size: int

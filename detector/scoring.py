@@ -1,10 +1,13 @@
 """Reads the expected power for a record off its curve."""
 
+from math import cos, radians
+
 from detector.density import correction
 from detector.learner import YOUTH, Model
 from detector.noise import STEP
 from detector.reading import Reading
 from detector.settings import TurbineSettings
+from detector.signals import steered
 
 LEAST_SENSITIVITY = 0.25  # of expected power: on the flat top of the curve, a small miss is not a large loss
 
@@ -14,6 +17,8 @@ def expect(reading: Reading, model: Model, settings: TurbineSettings) -> float:
     wind_factor, power_factor = correction(reading.density, settings)
     corrected = reading.wind_speed * wind_factor
     site_factor, scatter = model.site.factors(reading.time, reading.wind_direction, reading.warmth)
+    if settings.yaw_offset and reading.yaw_error == reading.yaw_error:
+        site_factor *= cos(radians(steered(reading.yaw_error, settings.yaw_offset))) ** (2 / 3)
     reading.curve_wind = wind = corrected * site_factor
     reading.curve_power = reading.power * power_factor
     reading.curve = curve = model.curve

@@ -1,6 +1,7 @@
 """One turbine's settings. docs/configuration.md describes each."""
 
 from datetime import UTC, datetime
+from math import inf
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -120,6 +121,7 @@ class TurbineSettings(Section, frozen=True):
         if len({mode.name for mode in self.modes}) < len(self.modes):
             raise ValueError("two modes have the same name; give each its own")
 
-    @property
-    def relearn_times(self) -> list[float]:
-        return sorted((when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp() for when in self.relearn)
+    def next_relearn(self, after: float) -> float:
+        """The first of the `relearn` dates that is later than `after`, in epoch seconds."""
+        times = ((when if when.tzinfo else when.replace(tzinfo=UTC)).timestamp() for when in self.relearn)
+        return min((time for time in times if time > after), default=inf)

@@ -24,3 +24,8 @@ def wrap(angle: float) -> float:
     -20
     """
     return (angle + 180) % 360 - 180
+
+
+def steered(yaw_error: float, declared: float) -> float:
+    """The part of a yaw error that is deliberate. Wake steering is on only in some winds, so it may be none."""
+    return min(max(yaw_error, min(declared, 0.0)), max(declared, 0.0))

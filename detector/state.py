@@ -6,19 +6,20 @@ for every record. Each part is a format version (one byte), a CRC-32 of the rest
 
 import zlib
 from collections.abc import Mapping
-from math import nan
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
 from msgspec import Struct, field
 
-from detector.alarms import BASELINES, RULES, Alarms
+from detector.alarms import Alarms
 from detector.averaging import Averager
 from detector.errors import UnreadableState
+from detector.judge import BASELINES, RULES
 from detector.learner import ROW, Learner, Model
 from detector.meters import Meters
 from detector.ordering import Ordering
+from detector.rated import RatedPower
 from detector.records import Score
 from detector.rules.base import Rule
 from detector.rules.no_data import NoData
@@ -40,8 +41,7 @@ class Live(Struct):
     silence: NoData = field(default_factory=NoData)
     alarms: Alarms = field(default_factory=Alarms)
     last_score: Score | None = None
-    rated_power: float = nan  # the estimate, while the settings give none
-    highest_limit: float = 0.0
+    rated: RatedPower = field(default_factory=RatedPower)
     relearned: float = 0.0  # the last date in the settings that was acted on
 
 

@@ -2,19 +2,21 @@
 
 import zlib
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from math import inf, nan
 
 from detector import state as stored
 from detector.adaptation import adapt, new_learners
-from detector.alarms import PERFORMANCE, SILENCE, chosen_rules
+from detector.alarms import PERFORMANCE, SILENCE
 from detector.curve import Curve
 from detector.density import pressure_at
-from detector.filters import set_aside
+from detector.filters import status_of
+from detector.judge import Judge
 from detector.learner import Learner
 from detector.reading import Reading
-from detector.records import HOUR, PERIOD, Output, Record, Score, TurbineView
-from detector.rules.base import Rule
+from detector.records import DAY, HOUR, PERIOD, Output, Record, Score, TurbineView
 from detector.scoring import expect
+from detector.sensors import Sensors
 from detector.settings import TurbineSettings
 
 RUNNING = 0.01  # of rated power
@@ -40,84 +42,41 @@ class Turbine:
         self.observer: Callable[[Reading], None] | None = None  # is shown each reading, once it has been judged
         self._state = stored.State() if saved is None else stored.load(saved)
         adapt(name, self._state, settings, reference, out or Output())
-        self._live = self._state.live
+        self._live, self._normal = self._state.live, self._state.learners[""]
+        self._judge = Judge(name, settings, self._state.rules, self._live.alarms)
         self._pinned = reference if settings.reference and settings.reference.use == "pin" else None
         self._standard_pressure = pressure_at(settings.elevation)
         self._phase = zlib.crc32(name.encode(errors="replace")) / 2**32
-        self._channels = self._rules_by_channel()
-        self._next_relearn = self._relearn_after(self._live.relearned)
+        self._next_relearn = settings.next_relearn(self._live.relearned)
+        # The baselines alarm so often that learning only between their alarms would bend the curve upwards.
+        self._patience = 0.0 if settings.alarms.rule == "default" else DAY
 
     def process(self, record: Record, out: Output) -> None:
         """Take the turbine's next record."""
-        place = self._live.ordering.place(record.timestamp)
-        if place == "rewound":
-            self._rewind(record.timestamp, out)
-        elif place == "repeated":
-            out.unscored[place] += 1
-            return
-        elif place != "new":
-            out.scores.append(Score(record.timestamp, self.name, record.wind_speed, record.power, *[nan] * 5, place))
+        live, settings = self._live, self.settings
+        if (place := live.ordering.place(record.timestamp)) != "new" and not self._out_of_order(record, place, out):
             return
         self._hear(record, out)
-        for mean in self._live.averager.add(record, self.settings.sample_seconds, out):
+        for mean in live.averager.add(record, settings.sample_seconds, out):
             if mean.timestamp >= self._next_relearn:
                 self._relearn_as_dated(mean.timestamp, out)
-            learner = self._learner(mean.timestamp)
-            reading = self._score(mean, learner, out)
-            self._judge(reading, out)
-            self._learn(reading, learner, out)
+            learner = self._learner_at(mean.timestamp) if settings.modes else self._normal
+            reading, live.last_score = self._score(mean, live.sensors, learner)
+            out.scores.append(live.last_score)
+            live.meters.add(reading)
+            finding = self._judge.judge(reading, out)
+            if finding is not None and reading.time - finding.since >= self._patience:
+                self._doubt(finding.since - DOUBT)
+            elif self._pinned is None or learner is not self._normal:
+                learner.offer(reading)
+                if reading.time >= learner.due:
+                    self._refit(learner, reading.time, out)
             if self.observer:
                 self.observer(reading)
 
-    def _score(self, record: Record, learner: Learner, out: Output) -> Reading:
-        live, settings = self._live, self.settings
-        rated = settings.rated_power or live.rated_power
-        reading = live.sensors.read(record, self._standard_pressure, settings.rated_power or nan)
-        corrected = expect(reading, learner.model, settings)
-        live.sensors.compare(reading)
-        status = set_aside(reading, self._ordered_down(record.power_limit), settings.power_floor)
-        if not status:
-            status = "scored" if reading.z == reading.z else "outside_curve" if reading.curve else "learning"
-        reading.status, reading.rated_power, reading.hours = status, rated, live.averager.hours
-        reading.running = reading.power > 0 and not reading.power <= RUNNING * rated
-        if status == "scored":
-            verdict = reading.expected, reading.sigma, reading.z
-        else:
-            verdict, reading.weight = (nan, nan, nan), 0.0
-        live.meters.add(reading)
-        live.last_score = score = Score(
-            reading.time, self.name, record.wind_speed, record.power, reading.density, corrected, *verdict, status
-        )
-        score.yaw_error = reading.yaw_error
-        out.scores.append(score)
-        return reading
-
-    def _judge(self, reading: Reading, out: Output) -> None:
-        alarms, settings = self._live.alarms, self.settings
-        for channel, rules in self._channels:
-            finding = None
-            for rule in rules:
-                if finding:
-                    rule.overruled()
-                else:
-                    finding = rule.update(reading, settings)
-            if finding:
-                if channel == PERFORMANCE:
-                    reading.alarmed = finding.kind
-                    if channel not in alarms.open:
-                        self._doubt(finding.since - DOUBT)
-                alarms.report(self.name, channel, finding, reading.time, out)
-            elif channel in alarms.open:
-                alarms.clear(channel, reading.time, out)
-
-    def _learn(self, reading: Reading, learner: Learner, out: Output) -> None:
-        if reading.alarmed or (self._pinned and learner is self._state.learners[""]):
-            return
-        learner.offer(reading)
-        if reading.time >= learner.due:
-            learner.refit(reading.time, self._phase, self.settings, out)
-            if not self.settings.rated_power and (curve := learner.model.curve):
-                self._estimate_rated_power(curve, out)
+    def preview(self, record: Record) -> Score:
+        """The score that a ten-minute record would get now. Nothing is learned or raised."""
+        return self._score(record, deepcopy(self._live.sensors), self._learner_at(record.timestamp))[1]
 
     def silence(self, now: float, out: Output) -> None:
         """Raise `no_data` if, at `now` by the records' clock, the last data is too old."""
@@ -128,12 +87,10 @@ class Turbine:
 
     def relearn(self, out: Output) -> None:
         """Accept a new normal: forget the curve and its reference, and clear the alarm that they gave."""
-        self._live.alarms.clear(PERFORMANCE, self._live.ordering.last, out, "Accepted as the new normal")
+        self._live.alarms.clear(PERFORMANCE, self.clock, out, "Accepted as the new normal")
         self._state.learners = new_learners(self.settings, self._pinned)
-        for key, (channel, rule) in chosen_rules(self.settings.alarms).items():
-            if channel == PERFORMANCE:
-                self._state.rules[key] = rule()
-        self._channels = self._rules_by_channel()
+        self._normal = self._state.learners[""]
+        self._judge.forget_performance()
         if self._pinned:
             out.notes.append((self.name, "It is pinned to a saved curve. To accept a new normal, fit a new one."))
 
@@ -149,21 +106,60 @@ class Turbine:
     @property
     def curve(self) -> Curve | None:
         """The curve of normal running."""
-        return self._state.learners[""].model.curve
+        return self._normal.model.curve
 
     def view(self) -> TurbineView:
-        live, curve = self._live, self.curve
+        live = self._live
         return TurbineView(
-            self.name,
-            self.settings.farm,
-            self.settings.rated_power or live.rated_power,
-            live.last_score,
-            live.meters.performance_ratio,
-            live.alarms.most_lost_kwh,
-            live.alarms.current(),
-            self._state.learners[""].model.time,
-            len(curve.samples) if curve else 0,
+            name=self.name,
+            farm=self.settings.farm,
+            rated_power=self.settings.rated_power or live.rated.estimate,
+            last_score=live.last_score,
+            performance_ratio=live.meters.performance_ratio,
+            lost_energy_kwh=live.alarms.most_lost_kwh,
+            open_alarms=live.alarms.current(),
+            curve_time=self._normal.model.time,
+            window_size=len(self.curve.samples) if self.curve else 0,
         )
+
+    def _score(self, record: Record, sensors: Sensors, learner: Learner) -> tuple[Reading, Score]:
+        live, settings = self._live, self.settings
+        given = settings.rated_power
+        r = sensors.read(record, self._standard_pressure, given or nan)
+        corrected = expect(r, learner.model, settings)
+        sensors.compare(r)
+        ordered_down = record.power_limit >= 0.0 and live.rated.is_curtailment(record.power_limit, given)
+        r.status = status = status_of(r, ordered_down, settings.power_floor)
+        r.rated_power, r.hours = given or live.rated.estimate, live.averager.hours
+        r.running = r.power > 0.0 and not r.power <= RUNNING * r.rated_power
+        if status == "scored":
+            expected, sigma, z = r.expected, r.sigma, r.z
+        else:
+            expected, sigma, z, r.weight = nan, nan, nan, 0.0
+        return r, Score(
+            r.time, self.name, r.wind_speed, r.power, r.density, corrected, expected, sigma, z, status, r.yaw_error
+        )
+
+    def _refit(self, learner: Learner, time: float, out: Output) -> None:
+        learner.refit(time, self._phase, self.settings, out)
+        curve = learner.model.curve
+        if curve and not self.settings.rated_power and (note := self._live.rated.raise_to(curve.rated_power)):
+            out.notes.append((self.name, note))
+
+    def _out_of_order(self, record: Record, place: str, out: Output) -> bool:
+        """Account for the record, and say whether it is to be judged after all."""
+        time = record.timestamp
+        if place == "repeated":
+            out.unscored[place] += 1
+        elif place != "rewound":
+            out.scores.append(Score(time, self.name, record.wind_speed, record.power, nan, nan, nan, nan, nan, place))
+        else:
+            self._doubt(time)
+            self._live.silence.last_data = time
+            for learner in self._state.learners.values():
+                learner.due = time
+            out.notes.append((self.name, "Records dated far ahead had moved its clock, which was set back."))
+        return place == "rewound"
 
     def _hear(self, record: Record, out: Output) -> None:
         live, time = self._live, record.timestamp
@@ -174,47 +170,14 @@ class Turbine:
             if SILENCE in live.alarms.open:
                 live.alarms.clear(SILENCE, time, out, "Data is back")
 
-    def _learner(self, time: float) -> Learner:
-        for mode in self.settings.modes:
-            if mode.holds(time):
-                return self._state.learners[mode.name]
-        return self._state.learners[""]
-
-    def _ordered_down(self, limit: float) -> bool:
-        if not limit >= 0:
-            return False
-        # With no rated power given, the highest set point seen is the best sign of what "no limit" is.
-        live = self._live
-        live.highest_limit = max(live.highest_limit, limit)
-        return limit < 0.99 * (self.settings.rated_power or live.highest_limit) or limit < 0.95 * live.rated_power
-
-    def _estimate_rated_power(self, curve: Curve, out: Output) -> None:
-        if not curve.rated_power <= 1.02 * self._live.rated_power:
-            self._live.rated_power = curve.rated_power
-            note = f"No rated power was given; estimated {curve.rated_power:,.0f} kW from the records so far."
-            out.notes.append((self.name, note))
+    def _learner_at(self, time: float) -> Learner:
+        return next((self._state.learners[mode.name] for mode in self.settings.modes if mode.holds(time)), self._normal)
 
     def _doubt(self, since: float) -> None:
         for learner in self._state.learners.values():
             learner.drop_since(since)
 
-    def _rewind(self, time: float, out: Output) -> None:
-        self._doubt(time)
-        self._live.silence.last_data = time
-        for learner in self._state.learners.values():
-            learner.due = time
-        out.notes.append((self.name, "Records dated far ahead had moved its clock, which was set back."))
-
     def _relearn_as_dated(self, time: float, out: Output) -> None:
         if self._live.last_score:  # a date before the first record has nothing to forget
             self.relearn(out)
-        self._live.relearned, self._next_relearn = time, self._relearn_after(time)
-
-    def _relearn_after(self, time: float) -> float:
-        return min((when for when in self.settings.relearn_times if when > time), default=inf)
-
-    def _rules_by_channel(self) -> list[tuple[str, list[Rule]]]:
-        channels: dict[str, list[Rule]] = {}
-        for key, (channel, _) in chosen_rules(self.settings.alarms).items():
-            channels.setdefault(channel, []).append(self._state.rules[key])
-        return list(channels.items())
+        self._live.relearned, self._next_relearn = time, self.settings.next_relearn(time)

@@ -21,7 +21,7 @@ def _factorise(kernel: Kernel, x: Array, max_rank: int) -> tuple[Array, list[int
     """F, with F.T @ F equal to the Gram matrix, and the rows of `x` that served as pivots."""
     first, *others = np.ascontiguousarray((x / kernel.length_scales).T)
     factor = np.empty((max_rank, len(x)))
-    left = np.full(len(x), kernel.variance)
+    left = np.full(len(x), kernel.variance, float)
     pivots: list[int] = []
     while left[pivot := int(left.argmax())] > TOLERANCE * kernel.variance:
         rank = len(pivots)

@@ -1,5 +1,7 @@
 """A test for a lasting shift in the share of power that a turbine makes."""
 
+from math import copysign
+
 from msgspec import Struct
 
 from detector.reading import Mark, Reading
@@ -37,8 +39,11 @@ class ShiftTest(Struct):
                 self.reset()
             return
         level = self.level + LEVEL_RATE * weight * shift
-        if -LEVEL_LIMIT < level < LEVEL_LIMIT:
+        # Under a drift alarm the curve stands still while the loss grows, and that is not a second fault.
+        if -LEVEL_LIMIT < level < LEVEL_LIMIT or reading.alarmed == "drift":
             self.level = level
+        else:
+            self.level = copysign(LEVEL_LIMIT, level)
         if self.onset is None:
             if shift <= least:
                 return

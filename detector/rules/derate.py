@@ -60,7 +60,7 @@ class Derate(Rule):
             self.flat += 1
             self.cap += (reading.power - self.cap) / min(self.flat, 12)
             self.least_wind, self.most_wind = min(self.least_wind, wind), max(self.most_wind, wind)
-            reading.capped = True
+            reading.suspected = True
         elif self.active and not pitched and reading.power < self.cap:
             return  # a lull within the ten minutes
         else:
@@ -70,7 +70,9 @@ class Derate(Rule):
         self.pitched = self.pitched + 1 if pitched else max(0, self.pitched - 1)
         if pitched or self.flat >= 3:
             self.last_seen, self.above = reading.time, 0
-        flat = self.flat >= RECORDS and self.most_wind - self.least_wind >= WIND_RANGE
+        # A weakened turbine has a flat top too.
+        needed = 3 * RECORDS if reading.alarmed in ("underperformance", "icing") else RECORDS
+        flat = self.flat >= needed and self.most_wind - self.least_wind >= WIND_RANGE
         self.active = self.active or flat or self.pitched >= RECORDS
         if self.active and reading.time - self.last_seen > UNSEEN:
             self._forget()

@@ -15,7 +15,7 @@ class Shortfall(Rule):
 
     def update(self, reading: Reading, settings: TurbineSettings) -> None:
         test = self.test
-        if reading.weight and not reading.capped:
+        if reading.weight and not reading.suspected:
             test.update(reading, reading.loss, settings.alarms.min_loss)
         if test.active:
             reading.shortfall = test.onset

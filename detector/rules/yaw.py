@@ -5,7 +5,7 @@ from math import cos, nan, radians
 from detector.reading import Mark, Reading
 from detector.rules.base import Finding, Rule, cost, lasted
 from detector.settings import TurbineSettings
-from detector.signals import wrap
+from detector.signals import steered, wrap
 
 LIMIT = 60.0  # degrees beyond the allowance, summed over records
 CLIP = 25.0  # the most that one record adds
@@ -45,9 +45,8 @@ class Yaw(Rule):
         error = reading.yaw_error
         if reading.yaw_is_derived and error == error:
             error = self._calibrate(error)
-        if steering := settings.yaw_offset:
-            # Wake steering is on only in some winds, so all from nothing up to the declared angle is in order.
-            error -= min(max(error, min(steering, 0.0)), max(steering, 0.0))
+        if settings.yaw_offset:
+            error -= steered(error, settings.yaw_offset)
         if abs(error) > 45:
             # Ten-minute means taken across north read wild. The power shows that the rotor faced the wind.
             possible = cos(radians(min(abs(error), 90))) ** 2 + 0.3
@@ -81,7 +80,7 @@ class Yaw(Rule):
         self.count += 1
         self.angle += (error - self.angle) / self.count
         self.active = abs(self.total) > LIMIT and self.count >= 3
-        self.recovered = 0
+        self.recovered, reading.suspected = 0, excess > 0 and abs(self.total) > LIMIT / 6
 
     def _follow(self, error: float, least: float) -> None:
         if abs(error) > 0.6 * least:
