@@ -74,6 +74,7 @@ SAME = {
     "sep line": "sep=;\n" + RECORDS.to_csv(index=False, sep=";", decimal=","),
     "titles": lines("Wind speed, power", "From,2021-02-13,To,2021-02-14", "Rated power,2000", "", HEAD, *ROWS),
     "list of signals above": lines("Signals:,Wind speed,Power", "", HEAD, *ROWS),
+    "commas in a title only": "# time, wind speed, power\n" + RECORDS.to_csv(index=False, sep=";", decimal=","),
     "commented header": lines("# Export", '# "5 inch', f"#{HEAD}", *ROWS),
     "units row": lines(HEAD, "UTC,-,[m/s],[kW]", *ROWS),
     "units row with words": lines(HEAD, "yyyy-mm-dd,text,m/s,kW", *ROWS),

@@ -75,6 +75,14 @@ def test_times_in_several_columns(tmp_path, forms):
     assert_reads_as(read(save(tmp_path, export)), RECORDS)
 
 
+def test_a_time_column_for_each_signal_must_agree(tmp_path):
+    def export(times):
+        return save(tmp_path, RECORDS.assign(second=times).to_csv(index=False).replace("second", "timestamp"))
+
+    assert_reads_as(read(export(RECORDS.timestamp)), RECORDS)
+    assert "columns #1 and #5 hold different times" in refusal(export(RECORDS.timestamp + pd.Timedelta("10min")))
+
+
 def test_midnight_as_a_bare_date_or_as_the_end_of_the_day(tmp_path):
     text = written("%d/%m/%Y %H:%M").to_csv(index=False)
     assert_reads_as(read(save(tmp_path, text.replace(" 00:00", ""))), RECORDS)

@@ -16,8 +16,8 @@ from streams.files.formats.text import Text
 from streams.files.meaning.names import Vocabulary
 from streams.files.sheet import ENCODED, Cells, Origin, Sheet, gather
 
-# Runs of spaces come last, and are turned into tabs.
-_DELIMITERS = (",", ";", "\t", "|", "  +", " +")
+_DELIMITERS = ("\t", ";", "|", ",")  # commas last: they are in numbers and names as well
+_SPACES = ("  +", " +")  # runs of them are turned into tabs
 _COMMENT = re.compile(r"\s*(#(?!N/A)|//|```|\x1a)")
 _WRAPPED = re.compile(rb'("(?:[^"\n]|"")*+"\n){20}|("(?:[^"\n]|"")*+"\n)+\Z')
 _ROWS_AT_ONCE = 2_000
@@ -29,21 +29,7 @@ def read(text: Text, origin: Origin, vocabulary: Vocabulary, findings: Findings)
     if _WRAPPED.match(start):  # as a spreadsheet saves a file that it opened with the wrong delimiter
         start, blocks = _unwrapped(start), map(_unwrapped, blocks)
     lines = [line.decode() for line in start.split(b"\n", SEARCHED_ROWS)[:SEARCHED_ROWS]]
-    trials = []
-    for delimiter in _DELIMITERS:
-        rows = _split([_tabbed(line, delimiter) for line in lines], delimiter)
-        trials.append((find_header(rows, vocabulary, origin.place), delimiter))
-        if trials[-1][0].complete:
-            break
-    # Spaces split any title into words, so they must be strictly better than a real delimiter.
-    header, delimiter = max(
-        trials,
-        key=lambda trial: (
-            trial[0].fields * (trial[0].complete or "+" not in trial[1]),
-            "+" not in trial[1],
-            len(trial[0].names),
-        ),
-    )
+    header, delimiter = _sniff(lines, vocabulary, origin.place)
     body = _Body(origin.place, header, delimiter, findings)
     rest = b"".join(start.split(b"\n", header.end)[header.end :])
 
@@ -53,6 +39,19 @@ def read(text: Text, origin: Origin, vocabulary: Vocabulary, findings: Findings)
         return cells
 
     return Sheet(origin, header.names, header.first_row, columns, header.comments, "line", header.end + 1)
+
+
+def _sniff(lines: list[str], vocabulary: Vocabulary, place: str) -> tuple[Header, str]:
+    """The delimiter under which the header names the most fields. Those in most lines are tried first."""
+    trials = []
+    likely = sorted(_DELIMITERS, key=lambda mark: 2 * sum(line.count(mark) > 1 for line in lines) < len(lines))
+    for delimiter in (*likely, *_SPACES):
+        header = find_header(_split([_tabbed(line, delimiter) for line in lines], delimiter), vocabulary, place)
+        if header.complete:
+            return header, delimiter
+        if delimiter not in _SPACES:  # they split any title into words, so they count only with a complete header
+            trials.append((header, delimiter))
+    return max(trials, key=lambda trial: (trial[0].fields, len(trial[0].names)))
 
 
 class _Body:
@@ -67,7 +66,7 @@ class _Body:
 
     def split(self, blocks: Iterator[bytes], positions: Sequence[int]) -> Iterator[Sequence[pa.Array]]:
         for block in filter(None, blocks):
-            if "+" in self._delimiter:
+            if self._delimiter in _SPACES:
                 block = _tabbed(block.decode(), self._delimiter).encode()
             if regular := self._regular(block, positions):
                 self._line += len(regular[0])
@@ -130,7 +129,7 @@ class _Body:
         self._empty = 0
         short = len(row) < self._named
         # A short row is not safe where it was cut off, or where a blank cell leaves no trace.
-        if any(map(str.strip, row[self._named :])) or (short and (line == unended or "+" in self._delimiter)):
+        if any(map(str.strip, row[self._named :])) or (short and (line == unended or self._delimiter in _SPACES)):
             self._misfits.append(line)
             return []
         self._short += short and len(row) > 2
@@ -142,11 +141,11 @@ def _unwrapped(block: bytes) -> bytes:
 
 
 def _character(delimiter: str) -> str:
-    return "\t" if "+" in delimiter else delimiter
+    return "\t" if delimiter in _SPACES else delimiter
 
 
 def _tabbed(text: str, delimiter: str) -> str:
-    return re.sub(delimiter, "\t", re.sub(r"(?m)^(?:# +| +)|(?<! ) +$", "", text)) if "+" in delimiter else text
+    return re.sub(delimiter, "\t", re.sub(r"(?m)^(?:# +| +)|(?<! ) +$", "", text)) if delimiter in _SPACES else text
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[list[str]]:

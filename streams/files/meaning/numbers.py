@@ -53,7 +53,7 @@ def read_numbers(signal: str, cells: Cells, table_mark: str) -> Numbers:
 
 def _comma_votes(signal: str, texts: pa.StringArray) -> int:
     """How many more values prove a decimal comma than a decimal point. "1,234" proves nothing about power."""
-    sample = texts[:_SAMPLE]
+    sample = _plain(texts[:_SAMPLE])
     comma, point = matches(sample, _WITH_COMMA), matches(sample, _WITH_POINT)
     if signal not in _THOUSANDS:
         comma, point = comma & matches(sample, ","), point & matches(sample, r"\.")
@@ -75,11 +75,17 @@ def _parse(texts: pa.StringArray, comma: bool) -> Floats:
             return _floats(texts, pc.not_equal(texts, ""))
         except pa.ArrowInvalid:
             pass
-    texts = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), "^[−–]", "-")
+    texts = _plain(texts)
     with_comma, with_point = matches(texts, _WITH_COMMA), matches(texts, _WITH_POINT)
     as_comma = pc.replace_substring(pc.replace_substring(texts, ".", ""), ",", ".")
     chosen = pc.if_else(with_comma & (comma | ~with_point), as_comma, texts)
     return _floats(pc.replace_substring_regex(chosen, "[, '’]", ""), with_comma | with_point)
+
+
+def _plain(texts: pa.StringArray) -> pa.StringArray:
+    """With plain digits and spaces, and a plain minus for −5, (5) and 5-."""
+    minus = r"^[−–] ?(.+)$|^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$"
+    return pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), minus, r"-\1\2\3")
 
 
 def _floats(texts: pa.StringArray, valid: pa.BooleanArray) -> Floats:

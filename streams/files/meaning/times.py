@@ -11,11 +11,11 @@ import pandas as pd
 from detector.errors import BadInput
 from detector.records import DAY, HOUR
 from streams.files.findings import Findings, some
-from streams.files.meaning import dates, zones
+from streams.files.meaning import dates, time_checks, zones
 from streams.files.meaning.columns import Candidates
 from streams.files.meaning.names import GIVEN, UNNAMED
 from streams.files.meaning.numbers import read_numbers
-from streams.files.meaning.stamps import Stamps, read_clocks, read_stamps, split
+from streams.files.meaning.stamps import Stamps, read_clocks, read_stamps
 from streams.files.settings import InputSettings
 from streams.files.sheet import Cells, Floats, Sheet
 
@@ -40,14 +40,15 @@ def read_times(
     parts = {
         part: next(iter(found[part])) for part in ("year", "month", "day", "hour", "minute", "second") if part in found
     }
-    stamps, positions = _dated(sheet, found, cells) or _from_parts(sheet, parts, candidates, cells, findings)
+    stamps, positions = _dated(found, cells) or _from_parts(sheet, parts, candidates, cells, findings)
     if _midnights(stamps):
         stamps, positions = _with_clock(stamps, positions, candidates, parts, cells)
     if stamps.form:
         findings.note(sheet.origin.place, f"Times are read as {stamps.form}.")
     header = " ".join(sheet.headers[position] for position in positions)
-    _check_zones(sheet, cells[positions[-1]], stamps, settings)
-    _check_swapped(sheet, cells[positions[0]], stamps)
+    time_checks.check_zones(sheet, cells[positions[-1]], stamps, settings)
+    time_checks.check_swapped(sheet, cells[positions[0]], stamps)
+    time_checks.check_twins(sheet, found.get("timestamp", {}), positions, cells)
     stamps = stamps._replace(
         readings=_possible(sheet, cells[positions[0]], stamps.readings, header, settings.day_first)
     )
@@ -75,9 +76,7 @@ def _midnights(stamps: Stamps) -> bool:
     return not any((times[rows] % DAY > 0).any() for rows in (slice(1000), slice(None)) for times in readings)
 
 
-def _dated(
-    sheet: Sheet, found: Mapping[str, Candidates], cells: Mapping[int, Cells]
-) -> tuple[Stamps, list[int]] | None:
+def _dated(found: Mapping[str, Candidates], cells: Mapping[int, Cells]) -> tuple[Stamps, list[int]] | None:
     """The best-named column of full timestamps or, failing that, of dates."""
     date_only = None
     for position, match in found.get("timestamp", {}).items():
@@ -131,26 +130,6 @@ def _with_clock(
 
 def _numbers(cells: Cells) -> Floats:
     return read_numbers("", cells, ".").values
-
-
-def _check_zones(sheet: Sheet, cells: Cells, stamps: Stamps, settings: InputSettings) -> None:
-    """CST and IST each stand for several zones."""
-    if settings.timezone or stamps.zoned.all() or not cells.matches(r"[A-Z]{3}|[a-z]/[A-Z]").any():
-        return
-    for zone in split(cells.texts).zone.texts.to_pylist():
-        if zone and np.isnan(dates.offset(zone)):
-            raise BadInput(f'{sheet.origin.place}: times are in "{zone}", which is no fixed offset. Give --timezone.')
-
-
-def _check_swapped(sheet: Sheet, cells: Cells, stamps: Stamps) -> None:
-    """A spreadsheet set to the other order converts 03/04 to the wrong date, and leaves 13/04 as text."""
-    if "" in stamps.readings or not (converted := cells.matches(r"^\d{4}-\d\d-\d\d")).any():
-        return
-    if not cells.matches(r"^\d{4}-\d\d-(1[3-9]|[23]\d)").any() and np.ptp(stamps.any[converted]) > 27 * DAY:
-        raise BadInput(
-            f"{sheet.origin.place}: {sheet.at(int(converted.argmax()))}: a spreadsheet seems to have swapped day and "
-            "month in the dates that it converted, and left the others as text. Use the original export."
-        )
 
 
 def _possible(
