@@ -14,6 +14,7 @@ from curvewatch.commands.relearn import relearn
 from curvewatch.commands.replay import replay
 from curvewatch.commands.run import run
 from curvewatch.commands.simulate import simulate
+from curvewatch.commands.study import study
 from curvewatch.terminal import complain, say
 from detector.errors import BadInput
 from streams.errors import ServiceError
@@ -24,7 +25,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,  # they would print local variables, and so secrets
 )
-for command in (demo, replay, check, fit, run, feed, simulate, relearn):
+for command in (demo, replay, check, study, fit, run, feed, simulate, relearn):
     app.command()(command)
 
 

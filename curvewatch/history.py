@@ -7,7 +7,7 @@ import pandas as pd
 from msgspec.structs import replace
 
 from detector.gp.kernels import Array
-from detector.learner import LEARNABLE
+from detector.learner import looks_healthy
 from detector.reading import Reading
 from detector.records import DAY, Output, Record
 from detector.settings import TurbineSettings
@@ -31,7 +31,7 @@ def healthy_records(name: str, records: Iterable[Record], settings: TurbineSetti
             onset = next(event.since for event in turbine.view().open_alarms if event.kind == reading.alarmed)
             while rows and rows[-1][0] >= onset:
                 rows.pop()
-        elif reading.status in LEARNABLE and not any(mode.holds(reading.time) for mode in settings.modes):
+        elif looks_healthy(reading) and not any(mode.holds(reading.time) for mode in settings.modes):
             rows.append(tuple(getattr(reading, column) for column in COLUMNS))
 
     turbine.observer = keep

@@ -18,8 +18,9 @@ def status_of(reading: Reading, ordered_down: bool, power_floor: float) -> str:
         return "not_producing"
     # Pitched blades alone are no proof: gusts move them too. It takes lost power as well.
     if curve and not reading.z > -1.0 and power < curve.rated_power:
-        limit = curve.pitch_limits[int(power / curve.rated_power * PITCH_BINS)]
-        if reading.pitch > limit:
+        # The lowest bin has no limit, since a turbine idles there. Not in a wind that should give far more.
+        index = max(int(power / curve.rated_power * PITCH_BINS), 1 if reading.z < -4.0 else 0)
+        if reading.pitch > curve.pitch_limits[index]:
             return "pitch_curtailed"
     if power < power_floor:
         return "below_power_floor"

@@ -22,8 +22,15 @@ ROW = struct.Struct("<11f")
 MAX_HELD = 2200
 LEARNABLE = frozenset({"scored", "learning", "outside_curve"})
 TUNE_EVERY = 20  # refits
+EARLY_TUNES = (3, 10)
 YOUTH = 2000  # records; until it has learned this many, a curve is refitted daily
 REFERENCE_AGE = 3000  # records: about a month
+
+
+def looks_healthy(reading: Reading) -> bool:
+    """Whether a record that is under no alarm is fit to be learned."""
+    outlier = not -5.0 <= reading.z <= 5.0 and abs(reading.loss) > 0.15
+    return reading.status in LEARNABLE and not (outlier or reading.suspected)
 
 
 class Model(Struct, dict=True):
@@ -53,7 +60,7 @@ class Learner(Struct):
 
     def offer(self, r: Reading) -> None:
         """Hold a healthy-looking record back. It is learned later, unless an alarm casts doubt on it first."""
-        if r.status not in LEARNABLE or r.suspected or (abs(r.z) > 5 and abs(r.loss) > 0.15):
+        if not looks_healthy(r):
             return
         self.held += ROW.pack(
             r.time / DAY,
@@ -116,6 +123,8 @@ class Learner(Struct):
             samples = np.concatenate([window, fresh[:, : window.shape[1]]])
         samples = select(samples, settings.model.window)
         rated = settings.rated_power or max(estimate_rated_power(samples[:, POWER]), old.rated_power if old else 0)
-        if old and self.model.refits % TUNE_EVERY and self.model.refits not in (3, 10):
-            return update_curve(old, samples, rated)
+        if old is None or old.kernel.name != settings.model.kernel:
+            return fit_curve(samples, rated, settings.model)
+        if self.model.refits % TUNE_EVERY and self.model.refits not in EARLY_TUNES:
+            return update_curve(old, samples, rated, settings.model.solver)
         return fit_curve(samples, rated, settings.model, old)

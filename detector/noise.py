@@ -7,6 +7,8 @@ from detector.gp.kernels import Array
 STEP = 0.25
 WIND_GRID = np.arange(0, 40 + STEP, STEP)
 FLOOR = 0.002  # of rated power: a flat, rounded signal at rated power must not make every kW an outlier
+# The records of a bin come from only a few spells of weather, so new ones scatter a little more than they do.
+INFLATION = 1.1
 
 _DISTANCE = np.subtract.outer(WIND_GRID, WIND_GRID)
 # The long, faint tail lends the nearest data to wind speeds that have none.
@@ -18,7 +20,7 @@ def noise_variances(wind: Array, residuals: Array) -> Array:
     cells = np.minimum(np.rint(wind / STEP).astype(int), len(WIND_GRID) - 1)
     squares = np.bincount(cells, residuals**2, len(WIND_GRID))
     counts = np.bincount(cells, minlength=len(WIND_GRID))
-    variances: Array = (_SMOOTHER @ squares) / (_SMOOTHER @ counts) + FLOOR**2
+    variances: Array = INFLATION * (_SMOOTHER @ squares) / (_SMOOTHER @ counts) + FLOOR**2
     return variances
 
 

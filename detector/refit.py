@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from detector.curve import PITCH_BINS, Curve
-from detector.gp.fitting import tune
+from detector.gp.fitting import SolverName, tune
 from detector.gp.kernels import Array, Kernel
 from detector.noise import WIND_GRID, noise_variances, rough_residuals
 from detector.settings import Input, ModelSettings
@@ -33,21 +33,21 @@ def fit_curve(samples: Array, rated_power: float, model: ModelSettings, start: C
         start = Curve(
             samples, inputs, rated_power, kernel, model.solver, noise_variances(samples[:, WIND], residuals), []
         )
-    curve = update_curve(start, samples, rated_power)
+    curve = update_curve(start, samples, rated_power, model.solver)
     try:
         kernel, _ = tune(curve.kernel, *curve.training_data(), model.solver)
     except (np.linalg.LinAlgError, ValueError) as error:
         raise FitFailed(f"the hyperparameters could not be fitted ({error})") from error
     limits = _pitch_limits(samples, rated_power)
-    return update_curve(replace(curve, kernel=kernel, pitch_limits=limits), samples, rated_power)
+    return update_curve(replace(curve, kernel=kernel, pitch_limits=limits), samples, rated_power, model.solver)
 
 
-def update_curve(curve: Curve, samples: Array, rated_power: float) -> Curve:
+def update_curve(curve: Curve, samples: Array, rated_power: float, solver: SolverName) -> Curve:
     """The same hyperparameters on a new window, with the noise estimated anew."""
     samples = _usable(samples, curve.inputs, rated_power)
     try:
         noise = _noise(curve, samples, rated_power)
-        updated = replace(curve, samples=samples, rated_power=rated_power, noise=noise)
+        updated = replace(curve, samples=samples, rated_power=rated_power, solver=solver, noise=noise)
         if not np.isfinite(updated.posterior.weights).all():
             raise FitFailed("the solution is not finite")
     except np.linalg.LinAlgError as error:
@@ -72,7 +72,11 @@ def _noise(curve: Curve, samples: Array, rated_power: float) -> Array:
 
 
 def _inputs_present(samples: Array, model: ModelSettings) -> tuple[Input, ...]:
-    return tuple(name for name in model.extra_inputs if np.isfinite(samples[:, INPUT_COLUMNS[name]]).mean() > 0.5)
+    return tuple(name for name in model.extra_inputs if _mostly_known(samples, INPUT_COLUMNS[name]))
+
+
+def _mostly_known(samples: Array, column: int) -> bool:
+    return column < samples.shape[1] and 2 * int(np.isfinite(samples[:, column]).sum()) > len(samples)
 
 
 def _usable(samples: Array, inputs: tuple[Input, ...], rated_power: float) -> Array:

@@ -52,7 +52,7 @@ class AlarmSettings(Section, frozen=True):
     min_gain: Share = 0.15
     drift_loss: Share = 0.1
     yaw_degrees: Annotated[float, Meta(ge=5, le=90)] = 15
-    icing_temperature: Annotated[float, Meta(ge=-20, le=10)] = 1.0
+    icing_temperature: Annotated[float, Meta(ge=-20, le=10)] = 0.5
     stopped_minutes: Annotated[float, Meta(ge=10, le=10080)] = 60
     no_data_minutes: Annotated[float, Meta(gt=0, le=10080)] = 60
 

@@ -1,6 +1,7 @@
 """Reads a YAML file however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
         # Not str(error): it quotes the line, which may hold a password.
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
-        raise BadInput(f"{path}{line}: this is not valid YAML: {error.problem}.{hint}") from None
+        problem = re.sub(r"(alias|tag|handle) '.*'", r"\1; put the value in quotes", str(error.problem))
+        raise BadInput(f"{path}{line}: this is not valid YAML: {problem}.{hint}") from None
     except (yaml.YAMLError, ValueError) as error:
         if isinstance(error, BadInput):
             raise
@@ -66,11 +68,11 @@ def _text(path: Path) -> str:
     if len(data) > MAX_BYTES:
         raise BadInput(f"{path}: a config may have {MAX_BYTES >> 20} MiB at most; use groups with patterns.")
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be")
+        data = data.decode("utf-32").encode()
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = data.decode("utf-16").encode()
+    elif b"\0" in data[:2]:
+        data = data.decode("utf-16-le" if data[0] else "utf-16-be").encode()
     return "\n".join(_line(path, number, line) for number, line in enumerate(data.splitlines(), 1)) + "\n"
 
 

@@ -37,6 +37,6 @@ def tune(start: Kernel, x: Array, y: Array, noise: Array, solver: SolverName = "
         return -solved.log_likelihood / len(y), -solved.gradient() / len(y)
 
     first = np.append(start.log_parameters(), 0.0)
-    bounds = np.log([VARIANCE_BOUNDS, *[LENGTH_BOUNDS] * (len(first) - 2), NOISE_FACTOR_BOUNDS])
+    bounds = np.log([VARIANCE_BOUNDS, *[LENGTH_BOUNDS] * (len(first) - 2), NOISE_FACTOR_BOUNDS]).tolist()
     best = minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 100, "gtol": 1e-6}).x
     return start.with_log_parameters(best[:-1]), float(np.exp(best[-1]))

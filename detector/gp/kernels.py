@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]
 KernelName = Literal["squared_exponential", "exponential", "matern32", "matern52", "rational_quadratic"]
 
 
@@ -24,17 +24,17 @@ class Shape(NamedTuple):
 
 def _matern32(q: Array, _: float) -> Array:
     r = np.sqrt(3 * q)
-    return (1 + r) * np.exp(-r)
+    return np.asarray((1 + r) * np.exp(-r))
 
 
 def _matern52(q: Array, _: float) -> Array:
     r = np.sqrt(5 * q)
-    return (1 + r + 5 / 3 * q) * np.exp(-r)
+    return np.asarray((1 + r + 5 / 3 * q) * np.exp(-r))
 
 
 def _matern52_by_distance(q: Array, _: float, c: Array) -> Array:
     near = 1 + np.sqrt(5 * q)
-    return 5 / 3 * c * near / (near + 5 / 3 * q)
+    return np.asarray(5 / 3 * c * near / (near + 5 / 3 * q))
 
 
 SHAPES: dict[KernelName, Shape] = {

@@ -7,11 +7,11 @@ from msgspec import Struct
 from detector.reading import Mark, Reading
 
 # Neighbouring residuals are correlated and heavy-tailed, so no record may count for too much.
-FULL_WEIGHT = 200.0  # a record whose `loss` is known to ±7% has all the weight that one can have
+FULL_WEIGHT = 180.0  # a record whose `loss` is known to ±7.5% has all the weight that one can have
 HIGHEST, LOWEST = 0.45, -0.2
 # Three sums, each of the shift beyond an allowance: large shifts are called early, small ones late.
 FAST_ALLOWANCE, MEDIUM_ALLOWANCE = 0.25, 0.15
-FAST_LIMIT, MEDIUM_LIMIT, SLOW_LIMIT = 0.46, 1.05, 3.0
+FAST_LIMIT, MEDIUM_LIMIT, SLOW_LIMIT = 0.4, 1.05, 3.0
 RECOVERY_LIMIT = 0.9
 # The weather of the last few days moves the level a little. That much is forgiven.
 LEVEL_RATE, LEVEL_LIMIT = 0.004, 0.06

@@ -71,7 +71,7 @@ class Derate(Rule):
         if pitched or self.flat >= 3:
             self.last_seen, self.above = reading.time, 0
         # A weakened turbine has a flat top too.
-        needed = 3 * RECORDS if reading.alarmed in ("underperformance", "icing") else RECORDS
+        needed = 3 * RECORDS if reading.alarmed in ("underperformance", "icing", "drift") else RECORDS
         flat = self.flat >= needed and self.most_wind - self.least_wind >= WIND_RANGE
         self.active = self.active or flat or self.pitched >= RECORDS
         if self.active and reading.time - self.last_seen > UNSEEN:

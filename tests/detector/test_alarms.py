@@ -20,6 +20,7 @@ from tests.detector.turbines import (
     story,
     turned,
     watch,
+    weakened,
 )
 
 MONTH = healthy(35)
@@ -32,7 +33,7 @@ def capped(record):
 # name: (the fault, the kind, hours within which it is raised, words of its message)
 FAULTS = {
     "yaw left": (turned(-25), "yaw_misalignment", 1.5, "° off the wind"),
-    "yaw right": (turned(40), "yaw_misalignment", 0.5, "Check the yaw drive"),
+    "yaw right": (turned(40), "yaw_misalignment", 1, "Check the yaw drive"),
     "loss": (losing(0.25), "underperformance", 4, "below expected"),
     "low anemometer": (lambda r: {"wind_speed": r.wind_speed * 0.88}, "overperformance", 8, "anemometer"),
     "cap": (capped, "derate", 4, "held at 701 kW"),
@@ -96,7 +97,7 @@ def test_the_figures_of_an_alarm():
     lost = sum(was.power - now.power for was, now in zip(MONTH, records, strict=True)) / 6
     assert raised.evidence["yaw_error"] == pytest.approx(25, abs=5)
     assert raised.severity == "critical"
-    assert cleared.loss == pytest.approx(0.18, abs=0.03)
+    assert cleared.loss == pytest.approx(lost * 6 / sum(r.power for r in MONTH[30 * 144 :][: 36 * 6]), abs=0.02)
     assert cleared.lost_energy_kwh == pytest.approx(lost, rel=0.05)
 
 
@@ -153,7 +154,7 @@ def test_wind_and_power_alone_are_enough():
 
 def test_a_creeping_loss_is_drift_and_a_small_one_is_nothing():
     def creeping(most):
-        return during(healthy(150), 110 * 24, lambda r: losing(most * (r.timestamp - ONSET) / (110 * DAY))(r))
+        return during(healthy(150), 110 * 24, lambda r: weakened(most * (r.timestamp - ONSET) / (110 * DAY))(r))
 
     out = watch(creeping(0.13))
     assert story(out) == ["drift raised", "drift cleared"]

@@ -56,11 +56,17 @@ def losing(share):
     return lambda record: {"power": round(record.power * (1 - share), 2)}
 
 
+def weakened(share):
+    """The rotor misses a share of the wind's power, which costs little near rated power."""
+    felt = (1 - share) ** (1 / 3)
+    return lambda r: {"power": round(r.power * float(ideal(r.wind_speed * felt) / ideal(r.wind_speed)), 2)}
+
+
 def turned(degrees):
     return lambda record: {
         "yaw_error": record.yaw_error + degrees,
         "nacelle_direction": (record.nacelle_direction - degrees) % 360,
-        "power": round(record.power * cos(radians(degrees)) ** 2, 2),
+        **weakened(1 - cos(radians(degrees)) ** 2)(record),
     }
 
 

@@ -1,0 +1,43 @@
+import json
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from typer.testing import CliRunner
+
+from curvewatch.cli import app
+from tests.support import CURVEWATCH, ROOT
+
+
+def test_the_demo_runs_from_a_wheel_and_finds_every_fault(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    # The unpacked wheel comes first on the path, so a file that it lacks is missed.
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
+    done = subprocess.run([*CURVEWATCH, "demo"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+    out = tmp_path / "curvewatch-demo"
+    events = map(json.loads, (out / "alarms.jsonl").read_text().splitlines())
+    assert [(event["turbine"], event["kind"]) for event in events if event["state"] == "raised"] == [
+        ("T02", "yaw_misalignment"),
+        ("T03", "underperformance"),
+        ("T04", "derate"),
+        ("T05", "icing"),
+        ("T04", "stopped"),
+        ("T06", "yaw_misalignment"),
+    ]
+    assert "off the wind" in done.stdout
+    assert {path.name for path in out.iterdir()} == {"alarms.jsonl", "scores.csv", "report.html", "scada.csv"}
+
+
+@pytest.mark.parametrize("command", [each.callback.__name__ for each in app.registered_commands])
+def test_every_help_shows_an_example(command):
+    assert f"curvewatch {command}" in CliRunner().invoke(app, [command, "--help"]).output.partition("Example")[2]
+
+
+def test_the_command_line_imports_nothing_heavy():
+    code = "import sys, curvewatch.cli; print(*{'numpy', 'pandas', 'kafka', 'river'} & sys.modules.keys())"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"

@@ -1,0 +1,131 @@
+import re
+
+import msgspec
+import pytest
+
+from curvewatch.config import Config, load_config
+from detector.errors import BadInput
+from detector.settings import Mode, TurbineSettings
+from tests.support import ROOT
+
+FLEET = """\
+# Außenpark
+defaults:
+  rated_power: 2050
+  model: {window: 500, kernel: matern52}
+groups:
+  north:
+    turbines: ["N*", 12]
+    farm: Nord
+    model: {window: 300}
+turbines:
+  007: {elevation: 7}
+  NO: {elevation: 411, relearn: [2024-05-31, 2024-06-01 14:00]}
+  1.10:
+    modes: [{name: quiet, start: 22:00, end: 06:00}]
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def write_and_load(text, flags=None):
+        path = tmp_path / "config.yaml"
+        path.write_bytes(text if isinstance(text, bytes) else text.encode())
+        return load_config(path, flags)
+
+    return write_and_load
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.name)
+def test_the_examples_load(path):
+    assert load_config(path) != Config()
+
+
+def test_every_turbine_setting_is_documented():
+    manual = (ROOT / "docs" / "configuration.md").read_text()
+    tree = msgspec.to_builtins(TurbineSettings())
+    keys = [f"{key}.{inner}" for key in ("model", "alarms") for inner in tree.pop(key)] + list(tree)
+    assert [key for key in keys if f"`{key}`" not in manual] == []
+
+
+def test_a_turbine_gets_defaults_then_groups_then_its_own(load):
+    config = load(FLEET)
+    own = config.turbine("NO")
+    assert (own.rated_power, own.farm, own.elevation) == (2050, "Nord", 411)
+    assert (own.model.window, own.model.kernel) == (300, "matern52")
+    assert own.next_relearn(own.next_relearn(0)) - own.next_relearn(0) == 38 * 3600
+    assert (config.turbine("S1").farm, config.turbine("12").farm) == ("", "Nord")
+
+
+def test_names_that_look_like_numbers_stay_text(load):
+    config = load(FLEET)
+    assert (config.turbine("007").elevation, config.turbine("7").elevation) == (7, 0)
+    assert config.turbine("1.10").modes[0].start == "22:00"
+
+
+def test_flags_beat_variables_which_beat_the_file(load, monkeypatch):
+    monkeypatch.setenv("CURVEWATCH_DEFAULTS__ELEVATION", "100")
+    monkeypatch.setenv("CURVEWATCH_PORT", "tcp://set-by-kubernetes")
+    assert load(FLEET).turbine("NO").elevation == 100
+    assert load(FLEET, {"defaults.elevation": 5.0}).turbine("NO").elevation == 5
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r", " \t\n"])
+def test_however_it_was_saved(load, encoding, newline):
+    assert load(FLEET.replace("\n", newline).encode(encoding)) == load(FLEET)
+
+
+@pytest.mark.parametrize("text", ["", "# nothing\n", "defaults:\nturbines:\n"])
+def test_empty_sections_are_the_defaults(load, text):
+    assert load(text).turbine("T1") == TurbineSettings()
+
+
+BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("default: {}", "default: unknown key. Did you mean 'defaults'?"),
+        ("defaults: {model: {kernal: x}}", "defaults.model.kernal: unknown key. Did you mean 'kernel'?"),
+        (
+            "turbines: {T1: {model: {kernel: matern5}}}",
+            "turbines.T1.model.kernel: unknown value 'matern5'. Did you mean",
+        ),
+        ("groups: {a: {turbines: [x], elevaton: 3}}", "groups.a.elevaton: unknown key. Did you mean 'elevation'?"),
+        ("groups: {a: {farm: x}}", "groups.a: it needs `turbines`"),
+        ("defaults: {alarms: {disabled: [iceing]}}", "disabled[0]: unknown value 'iceing'. Did you mean 'icing'?"),
+        ("defaults: {rated_power: 2 MW}", "defaults.rated_power: '2 MW' is not a number"),
+        ("defaults: {rated_power: -5}", "defaults.rated_power: expected a number > 0"),
+        ("defaults: {rated_power: nan}", "defaults.rated_power: expected a number"),
+        ("defaults: {model: {window: 99999}}", "defaults.model.window: expected a whole number <= 5000"),
+        ("defaults: {modes: [{name: a, start: 25:00, end: 06:00}]}", "not a time of day"),
+        ("defaults: {relearn: [31.05.2024]}", "expected a date"),
+        ("defaults: {}\ndefaults: {}", "line 2: this is not valid YAML: the key 'defaults' already stands on line 1"),
+        ("defaults:\n\televation: 3", "not tabs"),
+        ("- a", "expected keys"),
+        ("defaults: {farm: Müritz}".encode("cp1252"), "line 1: this is not UTF-8"),
+        ("a: &a [*a]", "refers to itself"),
+        (BOMB, "aliases unfold"),
+    ],
+    ids=lambda value: repr(value)[:30],
+)
+def test_mistakes_are_refused_with_their_place(load, text, message):
+    with pytest.raises(BadInput, match=r"config\.yaml.*" + re.escape(message)):
+        load(text)
+
+
+@pytest.mark.parametrize("value", ['"hunter2', "*hunter2", "!hunter2 x", "[hunter2]", "{hunter2: 1}", "hunter2: x"])
+def test_a_password_is_not_quoted_in_an_error(load, value):
+    with pytest.raises(BadInput) as error:
+        load(f"kafka:\n  security:\n    password: {value}\n")
+    assert "hunter2" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("hours", "holds"), [(20.9, False), (21, True), (24 + 4.9, True), (24 + 5, False), (24 + 22, False), (2, False)]
+)
+def test_a_mode_follows_local_time_and_the_day_that_it_starts_on(hours, holds):
+    monday = 1_704_067_200
+    assert Mode("quiet", "22:00", "06:00", "Europe/Berlin", ("mon",)).holds(monday + hours * 3600) == holds

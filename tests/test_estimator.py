@@ -1,0 +1,41 @@
+import pickle
+
+import pytest
+from msgspec.structs import asdict
+from river import compose
+
+from curvewatch import PowerCurveDetector
+from tests.detector.turbines import RATED, START, during, healthy, losing, watch
+
+RECORDS = during(healthy(12), 24, losing(0.4), START + 9 * 86400)
+
+
+def test_in_a_pipeline_it_gives_what_the_detector_gives():
+    detector = PowerCurveDetector(rated_power=RATED)
+    pipeline = compose.Renamer({"kw": "power"}) | detector
+    scores = []
+    for record in RECORDS:
+        x = asdict(record)
+        x["kw"] = x.pop("power")
+        scores.append(pipeline.score_one(x))
+        pipeline.learn_one(x)
+    out = watch(RECORDS)
+    assert scores == [abs(score.z) if score.status == "scored" else 0 for score in out.scores]
+    assert [event["id"] for event in detector.pop_alarms()] == [event.id for event in out.alarms] != []
+    assert detector.pop_alarms() == []
+
+
+def test_it_needs_only_wind_and_power_and_can_be_cloned_and_pickled():
+    detector = PowerCurveDetector(settings={"model": {"min_records": 100}})
+    for record in RECORDS[:300]:
+        detector.learn_one({"wind_speed": record.wind_speed, "power": record.power})
+    low = {"wind_speed": 9, "power": 600}
+    assert pickle.loads(pickle.dumps(detector)).score_one(low) == detector.score_one(low) > 4
+    assert detector.clone().score_one(low) == detector.score_one({"wind_speed": None, "power": 600}) == 0
+
+
+def test_mistakes_are_named():
+    with pytest.raises(ValueError, match="Did you mean 'alarms'"):
+        PowerCurveDetector(settings={"alarm": {}})
+    with pytest.raises(ValueError, match="needs the keys"):
+        PowerCurveDetector().learn_one({"wind": 3})
