@@ -33,11 +33,7 @@ def moment(timestamp: float) -> str:
 
 
 def number(value: float | None, style: str = ",.0f") -> str:
-    return (
-        "–"
-        if value is None or value != value
-        else format(value, style if isinstance(value, int) else f"z{style}").replace("-", "−")
-    )
+    return "–" if value is None or value != value else format(value, f"z{style}").replace("-", "−")
 
 
 def count(amount: int, noun: str) -> str:

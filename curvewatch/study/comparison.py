@@ -1,6 +1,7 @@
 """How well models predicted the held-out records, and whether a difference matters."""
 
 from collections.abc import Mapping
+from math import floor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,8 @@ class Gain(NamedTuple):
         return self.share > 0 and not self.doubt
 
     def __str__(self) -> str:
-        size = f"{abs(self.share):.1%} {'lower' if self.share >= 0 else 'higher'}"
+        # Rounded down, so that a share just short of MATTERS does not read as reaching it.
+        size = f"{floor(1000 * abs(self.share) + 1e-6) / 1000:.1%} {'lower' if self.share >= 0 else 'higher'}"
         return f"{size}, which is {self.doubt}" if self.doubt else size
 
 

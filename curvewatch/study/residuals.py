@@ -19,12 +19,12 @@ LEAST_IN_MONTH = 100
 REACH = 6  # σ; the pictures put anything further out on their edge
 HEAVY_TAILS = 1.0  # excess kurtosis
 HEADINGS = {
-    "records": ("Records", ",d"),
+    "records": ("Records", ",.0f"),
     "mean": ("Mean (σ)", ".2f"),
     "sd": ("Spread (σ)", ".2f"),
     "skew": ("Skew", ".2f"),
     "kurtosis": ("Excess kurtosis", ",.2f"),
-    "outliers": (f"Beyond {REACH}σ", ",d"),
+    "outliers": (f"Beyond {REACH}σ", ",.0f"),
     "rmse": ("RMSE (σ)", ".3f"),
     "mae": ("MAE (σ)", ".3f"),
     "mse": ("MSE (σ²)", ".3f"),
