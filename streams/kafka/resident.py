@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from math import isnan
 from typing import Protocol
 
@@ -10,7 +10,7 @@ from kafka import TopicPartition
 from kafka.consumer.fetcher import ConsumerRecord
 from msgspec.structs import replace
 
-from detector.records import Output, Record
+from detector.records import Output, Record, TurbineView
 from detector.turbine import Turbine
 from streams.kafka.checkpoint import Checkpoint
 from streams.kafka.decode import Rejected, Relearn
@@ -52,11 +52,8 @@ class Resident:
             checkpoint.show(self.name, turbine.view())
         except Exception as error:
             self.unreadable, self._loaded = True, None
-            log.error(
-                "%s is not watched, and its stored state is left as it is: %s "
-                "Run a release that can read it, or discard it with `curvewatch relearn`.",
-                *(self.name, error),
-            )
+            advice = "It is left as it is; `curvewatch relearn` would discard it."
+            log.error("%s is not watched, as its stored state cannot be read: %s. %s", self.name, error, advice)
 
     def apply(self, steps: Sequence[Step], checkpoint: Checkpoint) -> None:
         """Only if the lot fails are the steps taken one by one, to find the culprit."""
@@ -89,18 +86,16 @@ class Resident:
         checkpoint.store(home, self.name, self._parts, self.heard)
         self.home, self.has_moved = home, True
 
-    def retire(self, why: str, checkpoint: Checkpoint, still_open: frozenset[str] = frozenset()) -> None:
+    def retire(self, why: str, checkpoint: Checkpoint, still_open: Collection[str] = ()) -> None:
         """Delete its state, and clear the alarms that nobody else would."""
-        turbine = self._turbine()
-        alarms = [alarm for alarm in turbine.view().open_alarms if alarm.id not in still_open]
-        cleared = [
-            replace(alarm, state="cleared", time=max(alarm.time, turbine.clock), message=why) for alarm in alarms
-        ]
+        clock = self._turbine().clock
+        alarms = [alarm for alarm in self.view().open_alarms if alarm.id not in still_open]
+        cleared = [replace(alarm, state="cleared", time=max(alarm.time, clock), message=why) for alarm in alarms]
         checkpoint.add(self.home, self.name, Output(alarms=cleared, notes=[(self.name, why)]))
         checkpoint.store(self.home, self.name, dict.fromkeys(self._parts), self.heard)
 
-    def open_ids(self) -> frozenset[str]:
-        return frozenset(alarm.id for alarm in self._turbine().view().open_alarms)
+    def view(self) -> TurbineView:
+        return self._turbine().view()
 
     def _turbine(self) -> Turbine:
         if self._loaded is None:
@@ -141,8 +136,6 @@ class Resident:
     def _failed(self, error: Exception) -> Rejected:
         self._loaded = None  # it may be half changed
         if not self._has_failed:
-            log.error(
-                "%s hit a bug and goes on from its last good state. Please report this.", self.name, exc_info=error
-            )
+            log.error("%s hit a bug, and goes on from its last good state.", self.name, exc_info=error)
         self._has_failed = True
         return Rejected("processing_error", f"{type(error).__name__}: {error}")

@@ -92,11 +92,13 @@ class Roster:
     def _choose(self, one: Resident, other: Resident, checkpoint: Checkpoint) -> Resident:
         """Two processes have each kept a state for one turbine. The one heard from last carries on."""
         _warn_of_two(one.name, one.home, other.home)
-        loser, winner = sorted((one, other), key=lambda resident: (not resident.unreadable, resident.heard))
-        if not loser.unreadable:
+        loser, winner = sorted((one, other), key=lambda resident: (resident.unreadable, resident.heard))
+        if winner.unreadable:  # neither may be touched
+            checkpoint.show(winner.name, None)
+        else:
             why = "Dropped the older of two states that this turbine had on different partitions."
-            loser.retire(why, checkpoint, still_open=winner.open_ids())
-            winner.apply([], checkpoint)  # puts it back on the board
+            loser.retire(why, checkpoint, still_open={alarm.id for alarm in winner.view().open_alarms})
+            checkpoint.show(winner.name, winner.view())
         return winner
 
 

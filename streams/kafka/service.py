@@ -57,29 +57,28 @@ class Service:
                 self._pause = min(2 * self._pause or 0.25, LONGEST_PAUSE)
 
     def _serve(self, session: Session, stop: threading.Event) -> None:
-        generation, batch_size, next_sweep = None, SMALLEST_BATCH, 0.0
+        checked, batch_size, next_sweep = None, SMALLEST_BATCH, 0.0
         while not stop.is_set():
             batch = session.consumer.poll(timeout_ms=500, max_records=batch_size)
-            start, checkpoint, membership = time.monotonic(), Checkpoint(self._settings), session.membership()
+            start, membership = time.monotonic(), session.membership()
             if membership is None:
-                generation = None
+                checked = None
                 self._health.report(waiting_for="the consumer group")
                 continue
-            if membership != generation:
-                self._take_over(session, checkpoint)  # which also rewinds over the batch
-                generation, next_sweep = membership, 0.0
-            else:
+            if membership != checked:
+                self._take_over(session, membership)  # rewinds, so the batch comes again
+                checked, next_sweep = membership, 0.0
+            elif batch:
+                checkpoint = Checkpoint(self._settings)
                 self._roster.process(batch, checkpoint)
-            self._commit(session, checkpoint, membership)
-            if (count := sum(map(len, batch.values()))) >= SMALLEST_BATCH:
-                fitting = int(count * TURN_SECONDS / (time.monotonic() - start))
-                batch_size = max(SMALLEST_BATCH, min(fitting, 4 * batch_size, LARGEST_BATCH))
+                self._commit(session, checkpoint, membership)
+                batch_size = _resized(batch_size, sum(map(len, batch.values())), time.monotonic() - start)
             if time.monotonic() >= next_sweep:
                 self._sweep(session, membership)
                 next_sweep = time.monotonic() + SWEEP_SECONDS
             self._health.report(waiting_for=None)
 
-    def _take_over(self, session: Session, checkpoint: Checkpoint) -> None:
+    def _take_over(self, session: Session, membership: ConsumerGroupMetadata) -> None:
         """Drop the turbines that have left, and restore only those that arrive."""
         self._health.report(waiting_for="turbines to be restored")
         start = time.monotonic()
@@ -88,9 +87,11 @@ class Service:
         messages = session.read_state(set(self._claims.state_partitions(arriving).values()))
         found = collect(self._with_pulse(messages), self._settings.group, arriving)
         for source, turbines in found.items():
+            checkpoint = Checkpoint(self._settings)  # changed settings can rewrite state and clear alarms
             for name, stored in self._with_pulse(turbines.items()):
                 self._roster.admit(source, name, stored, checkpoint)
             self._claims.restored(source, arriving[source])
+            self._commit(session, checkpoint, membership)
         restored = sum(map(len, found.values()))
         self._journal.took_over(len(self._claims), len(self._roster), restored, time.monotonic() - start)
 
@@ -119,3 +120,10 @@ class Service:
         for item in items:
             self._health.beat()
             yield item
+
+
+def _resized(size: int, count: int, seconds: float) -> int:
+    """The next batch's size. A few messages say little about speed, as the commit is most of their time."""
+    if count < SMALLEST_BATCH:
+        return size
+    return max(SMALLEST_BATCH, min(int(count * TURN_SECONDS / seconds), 4 * size, LARGEST_BATCH))

@@ -1,5 +1,6 @@
 """One spell of being connected to Kafka. After any failure the service opens a new one."""
 
+import gc
 import logging
 import threading
 from collections.abc import Callable, Collection, Iterator
@@ -82,6 +83,7 @@ class Connector:
 
     @contextmanager
     def connect(self) -> Iterator[Session]:
+        gc.collect()  # a client that failed to connect holds its sockets until then, which in a large heap is rare
         settings, timeout_ms = self._settings, self._settings.timeout_ms
         transactions = {"transactional_id": self._transactional_id, "transaction_timeout_ms": timeout_ms}
         group = {

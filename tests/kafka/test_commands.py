@@ -1,16 +1,23 @@
 """`feed`, `run` and `relearn`, as a user runs them."""
 
+import gc
 import json
+import logging
 import socket
+import threading
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from curvewatch.config import load_config
 from detector.errors import BadInput
+from streams.kafka.clients import Unavailable
 from streams.kafka.decode import Relearn
 from streams.kafka.feed import publish
+from streams.kafka.session import Connector
+from streams.kafka.settings import KafkaSettings
 from streams.wire import iso_time
 from tests.kafka.farm import SOAK, assert_exactly_once, farm, la_haute_borne, raw
 from tests.kafka.rig import PATIENCE, by_turbine
@@ -77,9 +84,13 @@ def test_relearn_follows_a_foreign_partitioner_and_keeps_its_place_in_line(rig):
 
 
 def test_speed_spreads_the_records_out(rig):
-    start = time.monotonic()
-    publish(farm(turbines=1, days=1)[:3], rig.config.kafka, speed=1200)
-    assert time.monotonic() - start >= 1
+    def records():
+        started.append(time.time())
+        yield from farm(turbines=1, days=1)[:3]
+
+    started = []
+    publish(records(), rig.config.kafka, speed=1200)
+    assert rig.broker.read(rig.topics.input[0])[-1].timestamp / 1000 - started[0] > 0.99
 
 
 def test_a_missing_broker_stops_feed_with_one_line_while_run_waits_for_it(rig, tmp_path):
@@ -98,6 +109,25 @@ def test_a_missing_broker_stops_feed_with_one_line_while_run_waits_for_it(rig, t
         assert service.get("/readyz") == (503, "Waiting for Kafka.\n")
         service.stop()
     assert service.log.count("cannot be reached") == 1
+
+
+def test_a_long_outage_leaks_no_threads_or_files(monkeypatch):
+    def held_after(attempts):
+        for _ in range(attempts):
+            with pytest.raises(Unavailable), connector.connect():
+                pass
+        return threading.active_count() + len(list(Path("/dev/fd").iterdir()))
+
+    monkeypatch.setattr("streams.kafka.clients.CONNECT_SECONDS", 0.02)
+    monkeypatch.setattr(logging.getLogger("kafka"), "handlers", [logging.NullHandler()])  # pytest's would keep errors
+    with socket.socket() as nobody:
+        nobody.bind(("127.0.0.1", 0))
+        connector = Connector(KafkaSettings(brokers=f"127.0.0.1:{nobody.getsockname()[1]}"), "test")
+        gc.disable()  # as good as true in a process with a large fleet
+        try:
+            assert held_after(2) + 5 > held_after(10)
+        finally:
+            gc.enable()
 
 
 def test_run_says_so_when_its_port_is_taken(rig):

@@ -42,7 +42,7 @@ def test_an_old_owner_that_wakes_in_the_middle_of_a_commit(rig, monkeypatch, ste
 
     with rig.broker.admin() as admin:
         admin.remove_group_members(rig.group, [MemberToRemove(*rig.members())])
-    rig.thread()
+    new = rig.thread()
     wait_for(rig.members, "the new owner to join", PATIENCE)
     time.sleep(1.5)  # in which a new owner that did not wait for the open transaction would go wrong
     trap.release.set()
@@ -51,6 +51,7 @@ def test_an_old_owner_that_wakes_in_the_middle_of_a_commit(rig, monkeypatch, ste
     rig.feed(records[2000:])
     rig.wait_until_committed(len(records))
     assert_exactly_once(rig, records)
+    assert not new.board.records["repeated"], "its offsets were older than its state"
 
 
 def test_an_owner_that_gets_its_partition_back_notices_what_another_did_meanwhile(rig, monkeypatch):
