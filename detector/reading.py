@@ -41,6 +41,7 @@ class Reading(Struct, gc=False):
     pitch: float
     rotor_speed: float
     faults: list[Fault]
+    density_measured: bool
 
     status: str = ""
     hours: float = 1 / 6

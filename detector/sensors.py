@@ -9,11 +9,18 @@ from detector.reading import Fault, Reading
 from detector.records import DAY, Record
 from detector.signals import RANGES
 
-CHANCE = 1e-8  # a run of one value is frozen when a healthy sensor would make it less often than this
 LAST_GOOD = 2 * DAY
 WEATHER_RECORDS = 144
-# Repeats that are never enough: weather changes slowly, and fog holds humidity at 100%.
-SHORTEST_RUN = {"wind_speed": 5, "yaw_error": 5, "temperature": 36, "pressure": 72, "humidity": 1000, "air_density": 72}
+# A run of one value is frozen when it has this many repeats, and a healthy sensor would make it less often than
+# this. Weather can stand still for hours, and fog holds the humidity at 100%.
+FROZEN = {
+    "wind_speed": (5, 1e-8),
+    "yaw_error": (5, 1e-10),
+    "temperature": (36, 1e-30),
+    "pressure": (72, 1e-30),
+    "humidity": (1000, 1e-30),
+    "air_density": (72, 1e-30),
+}
 
 
 class Watch(Struct):
@@ -30,8 +37,9 @@ class Watch(Struct):
         """Whether the value is good. If not, `faults` is told why."""
         if value == self.value:
             self.run += 1
+            shortest, chance = FROZEN[self.signal]
             # A signal that has never moved is a placeholder, not a sensor that broke.
-            if self.run >= SHORTEST_RUN[self.signal] and self.moved and self.repeat_rate**self.run < CHANCE:
+            if self.run >= shortest and self.moved and self.repeat_rate**self.run < chance:
                 faults.append(Fault(self.signal, "frozen", self.since))
                 return False
             return True
@@ -121,8 +129,22 @@ class Sensors(Struct):
         if not -30.0 <= pitch <= 180.0:
             pitch = pitch - 360.0 if 330.0 <= pitch <= 360.0 else nan
         rotor = rotor if -1.0 <= rotor <= 3000.0 else nan
+        measured = temperature == temperature or density == record.air_density
         return Reading(
-            time, wind, power, temperature, warmth, density, yaw, derived, nacelle, direction, pitch, rotor, faults
+            time,
+            wind,
+            power,
+            temperature,
+            warmth,
+            density,
+            yaw,
+            derived,
+            nacelle,
+            direction,
+            pitch,
+            rotor,
+            faults,
+            measured,
         )
 
     def compare(self, reading: Reading) -> None:

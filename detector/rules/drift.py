@@ -1,18 +1,24 @@
 """A slow loss, which the sliding window learns and only a frozen reference shows."""
 
+from math import nan, pi, sin
+
 from detector.reading import Mark, Reading
+from detector.records import DAY
 from detector.rules.base import Finding, Rule, lasted
 from detector.rules.cusum import FULL_WEIGHT
 from detector.settings import TurbineSettings
 
 MEMORY = 600.0  # records of full weight: one to two weeks of running
 RECOVERY_LIMIT = 6.0
+SEASONS = 0.07  # what unmeasured air density may cost, half a year away from the reference
+YEAR = 365.25 * DAY
 
 
 class Drift(Rule):
     """Follows the loss against the reference curve, and alarms above a level that the seasons do not reach."""
 
     level: float = 0.0
+    began: float = nan
     lost_kwh: float = 0.0  # against the reference, since the onset
     onset: Mark | None = None
     recovery: float = 0.0
@@ -21,7 +27,12 @@ class Drift(Rule):
     def update(self, reading: Reading, settings: TurbineSettings) -> Finding | None:
         gap = reading.reference - reading.expected
         if reading.weight and gap == gap:
-            self._follow(reading, gap, settings.alarms.drift_loss)
+            if self.began != self.began:
+                self.began = reading.time
+            least = settings.alarms.drift_loss
+            if not (reading.density_measured or settings.wind_speed_corrected):
+                least += SEASONS * sin(pi * (reading.time - self.began) / YEAR) ** 2
+            self._follow(reading, gap, least)
         if not (self.active and self.onset):
             return None
         return Finding(
@@ -35,8 +46,9 @@ class Drift(Rule):
         )
 
     def _follow(self, reading: Reading, gap: float, least: float) -> None:
-        weight = min(reading.weight / FULL_WEIGHT, 1.0)
-        loss = min(max(reading.loss + gap / reading.sensitivity, -0.5), 0.5)
+        weight = reading.weight / FULL_WEIGHT if reading.weight < FULL_WEIGHT else 1.0
+        loss = reading.loss + gap / reading.sensitivity
+        loss = 0.5 if loss > 0.5 else -0.5 if loss < -0.5 else loss
         self.level += weight / MEMORY * (loss - self.level)
         if self.active:
             # The level is slow to fall, and a repair should show sooner.

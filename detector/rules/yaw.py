@@ -9,7 +9,7 @@ from detector.signals import steered, wrap
 
 LIMIT = 60.0  # degrees beyond the allowance, summed over records
 CLIP = 25.0  # the most that one record adds
-CALIBRATION_RECORDS = 144
+CALIBRATION_RECORDS, CALIBRATION_MEMORY = 144, 5000
 RECOVERY_RECORDS = 12
 CRITICAL_ANGLE = 20.0
 
@@ -62,8 +62,9 @@ class Yaw(Rule):
             reach = 360 / self.calibrated
             self.offset = wrap(self.offset + min(max(error * min(1, 3 / self.calibrated), -reach), reach))
             return nan
-        if not self.onset and abs(error) < 45:
-            self.offset = wrap(self.offset + error / 2000)
+        if not self.active and abs(error) < 45:
+            self.calibrated = min(self.calibrated + 1, CALIBRATION_MEMORY)
+            self.offset = wrap(self.offset + error / self.calibrated)
         return error
 
     def _gather(self, reading: Reading, error: float, least: float) -> None:
