@@ -17,6 +17,7 @@ from detector.window import BIN_WIDTH, INPUT_COLUMNS, POWER, WIND
 # The GP sees inputs divided by their usual spread, and power as a share of rated power less a half.
 SPREADS = {"wind_speed": 4.0, "air_density": 0.1, "rotor_speed": 5.0, "pitch": 10.0}
 PITCH_BINS = 20
+LEAST_SENSITIVITY = 0.25  # of expected power: on the flat top of the curve, a small miss is not a large loss
 
 
 class Curve(Struct, dict=True):
@@ -47,23 +48,26 @@ class Curve(Struct, dict=True):
     def mean(self, samples: Array) -> Array:
         return (self.posterior.mean(self.scaled(samples)) + 0.5) * self.rated_power
 
-    def predict_one(self, wind: float, extras: tuple[float, ...] = ()) -> tuple[float, float, float]:
-        """Expected power, σ and sensitivity in kW; all NaN at a wind speed that the window does not cover.
+    def predict_one(self, wind: float, extras: tuple[float, ...] = ()) -> tuple[float, float, float, float]:
+        """Expected power, σ, sensitivity and weight; all NaN at a wind speed that the window does not cover.
 
-        Sensitivity is the power lost per share of the wind's power that the rotor misses: about the
-        expected power on the slope of the curve, and little at rated power.
+        Sensitivity is the kW lost per share of the wind's power that the rotor misses: about the expected
+        power on the slope of the curve, and little at rated power. Weight is how well that share can be told.
         """
         place = wind / STEP
         cell = int(place)
         if (known := self._cells.get(cell)) is None:
-            return nan, nan, nan
-        sensitivity, tabulated, m0, m1, m2, m3, v0, v1, v2, v3 = known
+            return nan, nan, nan, nan
+        slope, sensitivity, tabulated, m0, m1, m2, m3, v0, v1, v2, v3 = known
+        t = place - cell
         if tabulated:
-            t = place - cell
-            return m0 + t * (m1 + t * (m2 + t * m3)), sqrt(v0 + t * (v1 + t * (v2 + t * v3))), sensitivity
-        mean, variance = self.posterior.predict(np.array([(wind, *extras)]) / self._spreads)
-        noise = self.noise[cell] + (place - cell) * (self.noise[cell + 1] - self.noise[cell])
-        return (float(mean[0]) + 0.5) * self.rated_power, sqrt(variance[0] + noise) * self.rated_power, sensitivity
+            mean, variance = m0 + t * (m1 + t * (m2 + t * m3)), v0 + t * (v1 + t * (v2 + t * v3))
+        else:
+            means, variances = self.posterior.predict(np.array([(wind, *extras)]) / self._spreads)
+            noise = self.noise[cell] + t * (self.noise[cell + 1] - self.noise[cell])
+            mean = (float(means[0]) + 0.5) * self.rated_power
+            variance = float(variances[0] + noise) * self.rated_power**2
+        return mean, sqrt(variance), sensitivity, slope * slope / variance
 
     def profile(self) -> Array:
         """Expected power on WIND_GRID, with any other inputs at their usual values; NaN where not covered."""
@@ -107,16 +111,18 @@ class Curve(Struct, dict=True):
 
     @cached_property
     def _cells(self) -> dict[int, list[float]]:
-        """For each covered cell of WIND_GRID: sensitivity, whether cubics serve, and those of mean and variance."""
+        """For each covered cell of WIND_GRID: sensitivity, bare and floored; whether cubics serve; the cubics."""
         cells, rated = np.flatnonzero(self._covered[:-1]), self.rated_power
         left, right = self._profile[cells], self._profile[cells + 1]
-        table = np.zeros((len(cells), 10))
-        table[:, 0] = np.clip((right - left) * (cells + 0.5) / 3, 0.0, np.maximum((left + right) / 2, 0.0))
+        table = np.zeros((len(cells), 11))
+        power = np.maximum((left + right) / 2, 0.004 * rated)
+        table[:, 0] = np.minimum(np.maximum((right - left) * (cells + 0.5) / 3, 0.0), power)
+        table[:, 1] = np.maximum(table[:, 0], LEAST_SENSITIVITY * power)
         if len(cells) and not self.inputs and SHAPES[self.kernel.name].smooth:
             low, high, width = self.noise[cells], self.noise[cells + 1], STEP / SPREADS["wind_speed"]
-            mean, variance, table[:, 1] = cubics(self.posterior, cells * width, width, np.minimum(low, high))
+            mean, variance, table[:, 2] = cubics(self.posterior, cells * width, width, np.minimum(low, high))
             mean[:, 0] += 0.5
             variance[:, 0] += low
             variance[:, 1] += high - low
-            table[:, 2:6], table[:, 6:] = mean * rated, variance * rated**2
+            table[:, 3:7], table[:, 7:] = mean * rated, variance * rated**2
         return dict(zip(cells.tolist(), table.tolist(), strict=True))

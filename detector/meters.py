@@ -19,7 +19,7 @@ class Meters(Struct):
 
     def add(self, reading: Reading) -> None:
         reading.before = Mark(reading.time, self.expected_kwh, self.lost_kwh)
-        if reading.expected > 0 and reading.status in ("scored", "pitch_curtailed"):
+        if reading.expected > 0.0 and reading.status in ("scored", "pitch_curtailed"):
             self.expected_kwh += reading.expected * reading.hours
             self.lost_kwh += (reading.expected - reading.power) * reading.hours
             self.recent_expected += (reading.expected - self.recent_expected) * RATIO_MEMORY

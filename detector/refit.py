@@ -64,7 +64,8 @@ def _noise(curve: Curve, samples: Array, rated_power: float) -> Array:
     """From the misses of predictions where there were any. One storm's records agree with each other too well."""
     wind, misses = samples[:, WIND], samples[:, MISS].astype(float)
     # Beyond its own window the old curve is a guess, and its misses there are not noise.
-    wanted = np.isnan(misses) & np.isfinite(np.interp(wind, WIND_GRID, curve.profile()))
+    wanted = np.flatnonzero(np.isnan(misses))
+    wanted = wanted[np.isfinite(np.interp(wind[wanted], WIND_GRID, curve.profile()))]
     misses[wanted] = samples[wanted, POWER] - curve.mean(samples[wanted])
     if (known := np.isfinite(misses)).mean() < 0.9:
         misses, known = np.where(known, misses, rough_residuals(wind, samples[:, POWER])), np.ones_like(known)

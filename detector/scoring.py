@@ -2,14 +2,13 @@
 
 from math import cos, radians
 
+from detector.curve import Curve
 from detector.density import correction
 from detector.learner import YOUTH, Model
 from detector.noise import STEP
 from detector.reading import Reading
 from detector.settings import TurbineSettings
 from detector.signals import steered
-
-LEAST_SENSITIVITY = 0.25  # of expected power: on the flat top of the curve, a small miss is not a large loss
 
 
 def expect(reading: Reading, model: Model, settings: TurbineSettings) -> float:
@@ -22,23 +21,22 @@ def expect(reading: Reading, model: Model, settings: TurbineSettings) -> float:
     reading.curve_wind = wind = corrected * site_factor
     reading.curve_power = reading.power * power_factor
     reading.curve = curve = model.curve
-    if curve is None or not 0 <= wind < 100:
+    if curve is None or not 0.0 <= wind < 100.0:
         return corrected
-    extras: tuple[float, ...] = ()
-    if curve.inputs:
-        known = {"air_density": reading.density, "rotor_speed": reading.rotor_speed, "pitch": reading.pitch}
-        extras = tuple(known[name] for name in curve.inputs)
-    expected, sigma, sensitivity = curve.predict_one(wind, extras)
+    extras = _extras(reading, curve) if curve.inputs else ()
+    expected, sigma, sensitivity, weight = curve.predict_one(wind, extras)
     if expected == expected:
-        sigma *= scatter
         miss = reading.curve_power - expected
-        reading.expected, reading.sigma, reading.z = expected / power_factor, sigma / power_factor, miss / sigma
-        reading.miss = miss / scatter
-        reading.sensitivity = max(sensitivity, LEAST_SENSITIVITY * expected, 1e-3 * curve.rated_power) / power_factor
-        reading.loss = (reading.expected - reading.power) / reading.sensitivity
-        reading.weight = (sensitivity / sigma) ** 2
+        reading.expected, reading.sigma = expected / power_factor, sigma * scatter / power_factor
+        reading.miss, reading.z = miss / scatter, miss / scatter / sigma
+        reading.sensitivity, reading.loss = sensitivity / power_factor, -miss / sensitivity
+        reading.weight = weight / (scatter * scatter)
+        reading.reference = (expected + model.reference_gaps[int(wind / STEP)]) / power_factor
         if model.learned < YOUTH:
             reading.caution = 2 - model.learned / YOUTH
-        if model.reference:
-            reading.reference = (expected + model.reference_gaps[int(wind / STEP)]) / power_factor
     return corrected
+
+
+def _extras(reading: Reading, curve: Curve) -> tuple[float, ...]:
+    known = {"air_density": reading.density, "rotor_speed": reading.rotor_speed, "pitch": reading.pitch}
+    return tuple(known[name] for name in curve.inputs)

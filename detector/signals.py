@@ -21,9 +21,9 @@ def wrap(angle: float) -> float:
     """The same angle within ±180°.
 
     >>> wrap(350 - 10)
-    -20
+    -20.0
     """
-    return (angle + 180) % 360 - 180
+    return (angle + 180.0) % 360.0 - 180.0
 
 
 def steered(yaw_error: float, declared: float) -> float:

@@ -17,7 +17,9 @@ from detector.gp.kernels import Array
 from detector.records import DAY
 
 SECTORS = 36
+SECTOR = 360 / SECTORS
 DAY_PARTS = 12
+DAY_PART = DAY / DAY_PARTS
 MEMORY = 20_000  # records
 LIMIT = 0.5  # of power: no effect is larger
 
@@ -57,14 +59,14 @@ class Site(Struct):
 
     def factors(self, time: float, direction: float, warmth: float) -> tuple[float, float]:
         """The factors on wind speed and on σ."""
-        gain, scatter = self.day_parts.gains[int(time % DAY * (DAY_PARTS / DAY))], 1.0
+        gain, scatter = self.day_parts.gains[int(time / DAY_PART) % DAY_PARTS], 1.0
         if direction == direction:
-            sector = int(direction // (360 / SECTORS)) % SECTORS
+            sector = int(direction / SECTOR) % SECTORS
             gain += self.sectors.gains[sector]
             scatter = self.scatter[sector]
         if (excess := warmth - self.base_warmth) == excess:
             gain += self.per_degree * excess
-        return 1 + gain / 3, scatter
+        return 1.0 + gain / 3.0, scatter
 
     def learn(self, days: Array, directions: Array, warmth: Array, gains: Array, weights: Array) -> None:
         """`gains` are shares of power above the expected, with these effects already applied."""
@@ -76,10 +78,11 @@ class Site(Struct):
         if (known := np.isfinite(warmth) & (weights > 0)).any():
             gains[known] = self._learn_warmth(warmth[known], gains[known], weights[known])
         if (known := np.isfinite(directions)).any():
-            sectors = (directions[known] // (360 / SECTORS)).astype(int) % SECTORS
+            sectors = (directions[known] / SECTOR).astype(int) % SECTORS
             gains[known] = self.sectors.learn(sectors, gains[known], weights[known])
             self._learn_scatter(sectors, z_squared[known], weights[known] > 0)
-        self.day_parts.learn((days % 1 * DAY_PARTS).astype(int), gains, weights)
+        # A float32 holds the time to three minutes, so a record on the hour needs a nudge into its own part.
+        self.day_parts.learn(((days + 1 / 576) % 1 * DAY_PARTS).astype(int), gains, weights)
 
     def _learn_warmth(self, warmth: Array, gains: Array, weights: Array) -> Array:
         # Only differences within these few days count, or a slow fault would pass for the season.

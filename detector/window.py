@@ -28,7 +28,8 @@ def select(samples: Array, cap: int, memory_days: float = MEMORY_DAYS) -> Array:
     by_bin = np.argsort(bins, kind="stable")
     counts = np.bincount(bins)
     rank = np.arange(len(bins)) - np.repeat(np.cumsum(counts) - counts, counts)
-    kept = order[by_bin[np.argsort(rank.astype(np.int32), kind="stable")[:cap]]]
+    # Sorting int16 is a radix sort, and several times quicker.
+    kept = order[by_bin[np.argsort(rank.clip(max=cap).astype(np.int16), kind="stable")[:cap]]]
     return samples[np.sort(kept)]
 
 

@@ -27,20 +27,23 @@ def _factorise(kernel: Kernel, x: Array, max_rank: int) -> tuple[Array, list[int
         rank = len(pivots)
         if rank == max_rank:
             raise RankTooHigh
-        q = (first - first[pivot]) ** 2
+        q = first - first[pivot]
+        q *= q
         for column in others:
             q += (column - column[pivot]) ** 2
         row = kernel.at(q)
         row -= factor[:rank, pivot] @ factor[:rank]
-        np.divide(row, left[pivot] ** 0.5, out=factor[rank])
-        left -= factor[rank] ** 2
+        row *= float(left[pivot]) ** -0.5
+        factor[rank] = row
+        row *= row
+        left -= row
         left[pivot] = 0.0
         pivots.append(pivot)
     return factor[: len(pivots)], pivots
 
 
 def _invert(lower: Array) -> Array:
-    inverse: Array = lapack.dtrtri(np.tril(lower), lower=1)[0]
+    inverse: Array = lapack.dtrtri(lower, lower=1)[0]
     return inverse
 
 
@@ -61,7 +64,7 @@ class PivotedSolver:
         misfit = residual @ self._alpha + self._coefficients @ self._coefficients
         log_determinant = 2 * np.log(lower.diagonal()).sum() + np.log(noise).sum()
         self.log_likelihood = -0.5 * float(misfit + log_determinant + len(y) * np.log(2 * np.pi))
-        self._to_features = _invert(self._factor[:, self._pivots].T)
+        self._to_features = _invert(self._factor[:, self._pivots].T * np.tri(len(self._pivots)))
 
     def gradient(self) -> Array:
         """Of the log likelihood, by the kernel's log parameters and then by the log of a factor on the noise."""

@@ -48,13 +48,15 @@ class ShiftTest(Struct):
             if shift <= least:
                 return
             self.onset = reading.before
-        self.fast = max(0.0, self.fast + weight * (shift - max(FAST_ALLOWANCE, least)))
-        self.medium = max(0.0, self.medium + weight * (shift - max(MEDIUM_ALLOWANCE, least)))
         self.slow += weight * (shift - least)
-        if self.slow <= 0:
+        if self.slow <= 0.0:
             self.reset()
-        elif max(self.fast / FAST_LIMIT, self.medium / MEDIUM_LIMIT, self.slow / SLOW_LIMIT) > reading.caution:
-            self.active = True
+            return
+        fast = self.fast + weight * (shift - (FAST_ALLOWANCE if least < FAST_ALLOWANCE else least))
+        medium = self.medium + weight * (shift - (MEDIUM_ALLOWANCE if least < MEDIUM_ALLOWANCE else least))
+        self.fast, self.medium = fast if fast > 0.0 else 0.0, medium if medium > 0.0 else 0.0
+        caution = reading.caution
+        self.active = fast > FAST_LIMIT * caution or medium > MEDIUM_LIMIT * caution or self.slow > SLOW_LIMIT * caution
 
     def reset(self) -> None:
         self.fast = self.medium = self.slow = self.recovery = 0.0

@@ -30,7 +30,7 @@ class Derate(Rule):
     active: bool = False
 
     def update(self, reading: Reading, settings: TurbineSettings) -> Finding | None:
-        if reading.z < -2 and reading.status in ("scored", "pitch_curtailed") and self._held_down(reading):
+        if reading.z < -2.0 and reading.status in ("scored", "pitch_curtailed") and self._held_down(reading):
             self._gather(reading)
         elif self.onset:
             self._relax(reading)

@@ -57,7 +57,7 @@ class Drift(Rule):
                 self.active, self.level, self.recovery = False, min(self.level, least / 2), 0.0
         elif self.level > least:
             self.active = True
-        if not self.active and self.level <= least / 3:
+        if not self.active and self.level <= least / 3.0:
             self.onset, self.lost_kwh = None, 0.0
         else:
             self.onset = self.onset or reading.before

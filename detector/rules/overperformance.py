@@ -16,7 +16,7 @@ class Overperformance(Rule):
         if reading.weight:
             # As a share of the power made, which bounds a gain as a loss is bounded. A wake then counts for less.
             gain = -reading.loss
-            test.update(reading, gain / (1 + gain) if gain > 0 else gain, settings.alarms.min_gain)
+            test.update(reading, gain / (1.0 + gain) if gain > 0.0 else gain, settings.alarms.min_gain)
         if not (test.active and test.onset):
             return None
         loss, _ = reading.lost_since(test.onset)

@@ -30,7 +30,7 @@ class Yaw(Rule):
 
     def update(self, reading: Reading, settings: TurbineSettings) -> Finding | None:
         if reading.running and (error := self._error(reading, settings)) == error:
-            if abs(wrap(reading.nacelle_direction - self.heading)) < 0.5:
+            if reading.nacelle_direction == self.heading or abs(wrap(reading.nacelle_direction - self.heading)) < 0.5:
                 self.still += 1
             else:
                 self.heading, self.still = reading.nacelle_direction, 0
@@ -47,7 +47,7 @@ class Yaw(Rule):
             error = self._calibrate(error)
         if settings.yaw_offset:
             error -= steered(error, settings.yaw_offset)
-        if abs(error) > 45:
+        if not -45.0 <= error <= 45.0:
             # Ten-minute means taken across north read wild. The power shows that the rotor faced the wind.
             possible = cos(radians(min(abs(error), 90))) ** 2 + 0.3
             if reading.power > possible * reading.expected or (abs(error) > 90 and not reading.expected > 0):
