@@ -9,7 +9,7 @@ from scipy import stats
 
 from curvewatch.report.axes import number_axis
 from curvewatch.report.chart import Panel, figure
-from curvewatch.report.html import count, number
+from curvewatch.report.html import number
 from curvewatch.study.holdout import split, try_model
 from curvewatch.study.result import LeftOut, Result, Table
 from curvewatch.study.subject import Subject
@@ -49,7 +49,8 @@ def study(subject: Subject) -> Result:
         _verdict(overall, monthly),
         "A residual is actual less expected power, over σ. Were the model right, the QQ plot would follow the diagonal "
         "and the histogram the bell. RMSE, MAE and MSE are distances from that diagonal, so they count a month's bias "
-        f"too. The pictures put residuals beyond {REACH}σ on their edge.",
+        "too. Records that the detector would not learn from are left out, so the tails of all records are heavier. "
+        f"The pictures put residuals beyond {REACH}σ on their edge.",
         {"overall": overall, "months": monthly},
         [Table("", ["Month", *(heading for heading, _ in HEADINGS.values())], rows)],
         [draw(month, values) for month, values in months.items() for draw in (_qq_plot, _histogram)],
@@ -65,7 +66,6 @@ def describe(z: Array) -> dict[str, Any]:
         "skew": stats.skew(z),
         "kurtosis": stats.kurtosis(z),
         "outliers": (np.abs(z) > REACH).sum(),
-        "kurtosis_without_outliers": stats.kurtosis(z[np.abs(z) <= REACH]),
         "rmse": (off**2).mean() ** 0.5,
         "mae": off.abs().mean(),
         "mse": (off**2).mean(),
@@ -78,12 +78,10 @@ def _ideal(size: int) -> Array:
 
 def _verdict(overall: dict[str, Any], monthly: dict[str, dict[str, Any]]) -> str:
     tails = "heavier than" if overall["kurtosis"] > HEAVY_TAILS else "close to"
-    verdict = f"The tails are {tails} a normal distribution's: excess kurtosis is {overall['kurtosis']:,.1f}"
-    # One partial stop that slips through the filters can outweigh a year of records.
-    if outliers := overall["outliers"]:
-        rest = overall["kurtosis_without_outliers"]
-        verdict += f", or {rest:.1f} without {count(outliers, 'record')} beyond {REACH}σ"
-    verdict += f". One residual's correlation with the next is {overall['autocorrelation']:.2f}."
+    verdict = (
+        f"The tails are {tails} a normal distribution's (excess kurtosis {overall['kurtosis']:,.1f}), "
+        f"and one residual's correlation with the next is {overall['autocorrelation']:.2f}."
+    )
     if len(monthly) > 1:
         worst = max(monthly, key=lambda month: monthly[month]["rmse"])
         verdict += f" The month furthest from the ideal line is {worst}."
