@@ -40,6 +40,9 @@ def adapt(name: str, state: State, settings: TurbineSettings, reference: Curve |
         state.learners, state.rules = {}, {}
     state.learned_with = shaping
 
+    if reference:
+        state.live.rated.raise_to(reference.rated_power)
+
     fresh = new_learners(settings, reference)
     for mode in sorted(state.learners.keys() - fresh.keys()):
         out.notes.append((name, f"The mode {mode!r} is no longer set, so its curve was dropped."))

@@ -66,7 +66,8 @@ def test_names_that_look_like_numbers_stay_text(load):
 def test_flags_beat_variables_which_beat_the_file(load, monkeypatch):
     monkeypatch.setenv("CURVEWATCH_DEFAULTS__ELEVATION", "100")
     monkeypatch.setenv("CURVEWATCH_PORT", "tcp://set-by-kubernetes")
-    assert load(FLEET).turbine("NO").elevation == 100
+    monkeypatch.setenv("CURVEWATCH_TURBINES__NO__CUT_OUT", "20")
+    assert (load(FLEET).turbine("NO").elevation, load(FLEET).turbine("NO").cut_out) == (100, 20)
     assert load(FLEET, {"defaults.elevation": 5.0}).turbine("NO").elevation == 5
 
 
@@ -74,6 +75,11 @@ def test_flags_beat_variables_which_beat_the_file(load, monkeypatch):
 @pytest.mark.parametrize("newline", ["\r\n", "\r", " \t\n"])
 def test_however_it_was_saved(load, encoding, newline):
     assert load(FLEET.replace("\n", newline).encode(encoding)) == load(FLEET)
+
+
+def test_as_people_paste_and_type_it(load):
+    assert load(FLEET.replace("  ", "\xa0 ").replace(": ", ":\xa0")) == load(FLEET)
+    assert load("defaults: {model: {density: IEC}}").defaults == TurbineSettings()
 
 
 @pytest.mark.parametrize("text", ["", "# nothing\n", "defaults:\nturbines:\n"])

@@ -20,7 +20,7 @@ def load_config(path: Path | None = None, flags: Mapping[str, Any] | None = None
     """`flags` maps dotted keys, such as `defaults.rated_power`, to values."""
     # Only names with a double underscore are keys: Kubernetes sets CURVEWATCH_PORT and the like by itself.
     variables = {
-        name.removeprefix(PREFIX).lower().replace("__", "."): value
+        _key(name): value
         for name, value in sorted(os.environ.items())
         if name.startswith(PREFIX) and "__" in name and value
     }
@@ -33,6 +33,12 @@ def load_config(path: Path | None = None, flags: Mapping[str, Any] | None = None
         key = next((key for key in given if f"{key}.".startswith(f"{error.path.partition('[')[0]}.")), None)
         source = path if path and not key else "A flag or CURVEWATCH_* variable"
         raise BadInput(f"{source}: {error}") from None
+
+
+def _key(variable: str) -> str:
+    section, name, *rest = variable.removeprefix(PREFIX).split("__")
+    keeps_case = section in ("TURBINES", "GROUPS")
+    return ".".join([section.lower(), name if keeps_case else name.lower(), *map(str.lower, rest)])
 
 
 def _nest(key: str, value: Any) -> Tree:

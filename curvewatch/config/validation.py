@@ -91,8 +91,11 @@ def _inner(kind: inspect.StructType | inspect.DictType, key: str, path: str) -> 
 
 
 def _scalar(text: str, kind: inspect.Type, path: str) -> Any:
-    if isinstance(kind, inspect.LiteralType) and text not in kind.values:
-        raise BadSetting(path, f"unknown value {text!r}. {nearest(text, map(str, kind.values))}")
+    if isinstance(kind, inspect.LiteralType):
+        choices = {str(choice).lower(): choice for choice in kind.values}
+        if text.lower() not in choices:
+            raise BadSetting(path, f"unknown value {text!r}. {nearest(text, choices)}")
+        return choices[text.lower()]
     if isinstance(kind, inspect.BoolType):
         return {"yes": True, "on": True, "no": False, "off": False}.get(text.lower(), text)
     if isinstance(kind, inspect.FloatType | inspect.IntType):

@@ -11,6 +11,7 @@ from detector.errors import BadInput
 
 MAX_BYTES = 8 * 2**20
 MAX_VALUES = 500_000  # once aliases are followed
+_PASTED_SPACES = re.compile(r"^[ \xa0]+|(?<=:)\xa0+")  # no-break spaces, from a web page or an e-mail
 
 
 class _Loader(yaml.SafeLoader):
@@ -78,13 +79,17 @@ def _text(path: Path) -> str:
 
 def _line(path: Path, number: int, line: bytes) -> str:
     try:
-        return line.decode("utf-8-sig").rstrip(" \t\x1a")
+        return _PASTED_SPACES.sub(_plain_spaces, line.decode("utf-8-sig")).rstrip(" \t\x1a")
     except UnicodeDecodeError:
         # The code page does not matter in a comment. In a turbine's name, a wrong guess would go unnoticed.
         code, comment, _ = (b" " + line).partition(b" #")
         if comment and code.isascii():
             return code[1:].decode()
         raise BadInput(f"{path}, line {number}: this is not UTF-8; save the file as UTF-8.") from None
+
+
+def _plain_spaces(match: re.Match[str]) -> str:
+    return " " * len(match[0])
 
 
 def _size(node: yaml.Node, known: dict[int, int]) -> int:

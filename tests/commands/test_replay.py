@@ -75,7 +75,9 @@ def test_a_turbine_on_its_sisters_curve_is_caught_though_faulty_from_the_start(c
     config.write_text(f"turbines: {{C: {{reference: {{file: b.json, use: {use}}}}}}}")
     records = during(healthy(20, 3, "C", START + 500 * DAY), 5 * 24, losing(0.25), START + 500 * DAY)
     records = during(records, 1000, losing(0.03), START + 505 * DAY)
+    records = during(records, 24, lambda record: {"power": min(record.power, 900.0)}, START + 510 * DAY)
     _, alarms = replay(write(tmp_path / "c.csv", records), tmp_path, "--config", config)
+    assert alarms[-1]["kind"] == "derate"
     scores = pd.read_csv(tmp_path / "scores.csv")
     assert (scores.status[0], alarms[0]["kind"], alarms[-1]["state"]) == ("scored", "underperformance", "cleared")
     assert pd.Timestamp(alarms[0]["time"]) - pd.Timestamp(scores.timestamp[0]) < pd.Timedelta(hours=6)
