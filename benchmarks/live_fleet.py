@@ -1,16 +1,18 @@
 """One `curvewatch run` holding a fleet with full windows, which reports all at once on each ten-minute mark.
 
-    python -m benchmarks.live_fleet [TURBINES]
+    python -m benchmarks.live_fleet [TURBINES, at least 250]
 
 Training 10,000 turbines would take long, so a few hundred are trained, each in its own weather, and their state is
-copied. Copies refit together, which makes some bursts harder than a real fleet's.
+copied. Copies refit together, which makes some bursts harder than a real fleet's. Targets are printed in brackets.
 """
 
+import gzip
 import json
 import random
 import sys
 import threading
 import time
+import urllib.request
 from contextlib import contextmanager
 
 import numpy as np
@@ -86,11 +88,14 @@ def alarm_delays(rig, records):
 def scraping(service):
     """Scrape again and again meanwhile. Yields the seconds and the lines of each scrape."""
     scrapes, over = [], threading.Event()
+    as_prometheus = {"Accept": "application/openmetrics-text;version=1.0.0", "Accept-Encoding": "gzip"}
+    request = urllib.request.Request(f"http://127.0.0.1:{service.port}/metrics", headers=as_prometheus)
 
     def scrape():
         while not over.is_set():
             start = time.monotonic()
-            lines = service.get("/metrics")[1].count("\n")
+            with urllib.request.urlopen(request) as response:
+                lines = gzip.decompress(response.read()).count(b"\n")
             scrapes.append((time.monotonic() - start, lines))
 
     thread = threading.Thread(target=scrape, daemon=True)
