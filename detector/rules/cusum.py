@@ -10,9 +10,10 @@ from detector.reading import Mark, Reading
 FULL_WEIGHT = 180.0  # a record whose `loss` is known to ±7.5% has all the weight that one can have
 HIGHEST, LOWEST = 0.45, -0.2
 # Three sums, each of the shift beyond an allowance: large shifts are called early, small ones late.
-FAST_ALLOWANCE, MEDIUM_ALLOWANCE = 0.25, 0.15
-FAST_LIMIT, MEDIUM_LIMIT, SLOW_LIMIT = 0.4, 1.05, 3.0
+FAST_ALLOWANCE, MEDIUM_ALLOWANCE = 0.25, 0.125
+FAST_LIMIT, MEDIUM_LIMIT, SLOW_LIMIT = 0.4, 1.4, 3.0
 RECOVERY_LIMIT = 0.9
+SIZE_MEMORY = 100.0
 # The weather of the last few days moves the level a little. That much is forgiven.
 LEVEL_RATE, LEVEL_LIMIT = 0.004, 0.06
 
@@ -24,6 +25,8 @@ class ShiftTest(Struct):
     medium: float = 0.0
     slow: float = 0.0
     recovery: float = 0.0
+    size: float = 0.0  # the mean shift while active
+    mass: float = 0.0
     level: float = 0.0
     onset: Mark | None = None
     active: bool = False
@@ -34,9 +37,7 @@ class ShiftTest(Struct):
         shift -= self.level
         shift = HIGHEST if shift > HIGHEST else LOWEST if shift < LOWEST else shift
         if self.active:
-            self.recovery = max(0.0, self.recovery + weight * (0.6 * least - max(shift, -least)))
-            if self.recovery > RECOVERY_LIMIT:
-                self.reset()
+            self._follow(weight, shift, least)
             return
         level = self.level + LEVEL_RATE * weight * shift
         # Under a drift alarm the curve stands still while the loss grows, and that is not a second fault.
@@ -58,6 +59,15 @@ class ShiftTest(Struct):
         caution = reading.caution
         self.active = fast > FAST_LIMIT * caution or medium > MEDIUM_LIMIT * caution or self.slow > SLOW_LIMIT * caution
 
+    def _follow(self, weight: float, shift: float, least: float) -> None:
+        # The larger a shift has been, the sooner its end is plain.
+        self.mass = min(self.mass + weight, SIZE_MEMORY)
+        self.size += weight * (shift - self.size) / (self.mass + 1)
+        normal = max(0.6 * least, self.size / 3)
+        self.recovery = max(0.0, self.recovery + weight * (normal - max(shift, -least)))
+        if self.recovery > RECOVERY_LIMIT:
+            self.reset()
+
     def reset(self) -> None:
-        self.fast = self.medium = self.slow = self.recovery = 0.0
+        self.fast = self.medium = self.slow = self.recovery = self.size = self.mass = 0.0
         self.onset, self.active = None, False
