@@ -21,7 +21,7 @@ def replay(source, out, *flags):
 
 def trees_per_second(table):
     """Only their loop is timed. They want inputs between 0 and 1."""
-    rows = (table[["wind_speed", "power"]].dropna() / (25, RATED_POWER)).clip(0, 1).to_dict("records")
+    rows = (table[["wind_speed", "power"]].dropna() / [25, RATED_POWER]).clip(0, 1).to_dict("records")
 
     def loop():
         trees = HalfSpaceTrees()

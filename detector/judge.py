@@ -50,7 +50,8 @@ class Judge:
         if PERFORMANCE in alarms.open:
             reading.alarmed = alarms.open[PERFORMANCE].event.kind
         for channel, rules in self._channels:
-            for rule in rules:
+            waiting = iter(rules)
+            for rule in waiting:
                 if (finding := rule.update(reading, settings)) is not None:
                     break
             else:
@@ -58,8 +59,8 @@ class Judge:
                     alarms.clear(channel, reading.time, out)
                     reading.alarmed = performance.kind if performance else None
                 continue
-            for later in rules[[each is rule for each in rules].index(True) + 1 :]:
-                later.overruled()
+            for rule in waiting:
+                rule.overruled()
             alarms.report(self._turbine, channel, finding, reading.time, out)
             if channel == PERFORMANCE:
                 performance, reading.alarmed = finding, finding.kind

@@ -104,6 +104,11 @@ class Turbine:
         return self._live.ordering.last if self._live.ordering.last > -inf else nan
 
     @property
+    def is_averaging(self) -> bool:
+        """Whether a period of fast data has begun and has no score yet."""
+        return self._live.averager.samples > 0
+
+    @property
     def curve(self) -> Curve | None:
         """The curve of normal running."""
         return self._normal.model.curve

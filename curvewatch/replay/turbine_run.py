@@ -18,7 +18,7 @@ from detector.turbine import Turbine
 from streams.files.dataset import Dataset
 from streams.files.writers import scores_csv
 
-CHUNK = 5000
+CHUNK = 4096
 
 
 @dataclass
@@ -55,6 +55,7 @@ def run_turbine(
             frames.append(pd.DataFrame(map(astuple, out.scores), columns=Score.__struct_fields__))
         out.scores.clear()
         advance(len(chunk))
+    out.unscored["averaged"] += turbine.is_averaging  # the sample that would have stood for an unfinished period
     # An estimate is told again as it improves, and only the last one matters now.
     notes = list({note.partition(";")[0]: note for _, note in out.notes}.values())
     run = TurbineRun(

@@ -30,13 +30,19 @@ def solve(kernel: Kernel, x: Array, y: Array, noise: Array, solver: SolverName =
 
 def tune(start: Kernel, x: Array, y: Array, noise: Array, solver: SolverName = "auto") -> tuple[Kernel, float]:
     """The most likely kernel, and the most likely factor on `noise`, by L-BFGS-B from `start`."""
-
-    def cost(logs: Array) -> tuple[float, Array]:
-        solved = solve(start.with_log_parameters(logs[:-1]), x, y, noise * np.exp(logs[-1]), solver)
-        # Per record, so that the first step has a sensible length whatever the window's size.
-        return -solved.log_likelihood / len(y), -solved.gradient() / len(y)
-
     first = np.append(start.log_parameters(), 0.0)
-    bounds = np.log([VARIANCE_BOUNDS, *[LENGTH_BOUNDS] * (len(first) - 2), NOISE_FACTOR_BOUNDS]).tolist()
-    best = minimize(cost, first, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 100, "gtol": 1e-6}).x
+    lengths = len(first) - 2
+    # The search runs in rough standard errors of each parameter, which saves it about half of its steps.
+    units = np.array([1 / 3, *[1 / 8] * lengths, (2 / len(y)) ** 0.5])
+
+    def cost(place: Array) -> tuple[float, Array]:
+        logs = place * units
+        solved = solve(start.with_log_parameters(logs[:-1]), x, y, noise * np.exp(logs[-1]), solver)
+        return -solved.log_likelihood, -solved.gradient() * units
+
+    bounds = (np.log([VARIANCE_BOUNDS, *[LENGTH_BOUNDS] * lengths, NOISE_FACTOR_BOUNDS]) / units[:, None]).tolist()
+    found = minimize(
+        cost, first / units, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 100, "gtol": 3e-3}
+    )
+    best = found.x * units
     return start.with_log_parameters(best[:-1]), float(np.exp(best[-1]))

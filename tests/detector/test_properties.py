@@ -76,7 +76,7 @@ def test_any_numbers_are_accounted_for_and_alarms_keep_their_order(damage, given
             records[at] = replace(record, **{field: record.timestamp + value if field == "timestamp" else value})
     turbine = Turbine("T1", settings(**given))
     out = feed(turbine, records)
-    assert len(records) - 1 <= len(out.scores) + out.unscored.total() <= len(records)
+    assert len(out.scores) + out.unscored.total() + turbine.is_averaging == len(records)
     assert all(isfinite(score.z) for score in out.scores if score.status == "scored")
     still_open = set()
     for event in out.alarms:
