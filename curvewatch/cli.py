@@ -1,5 +1,6 @@
 """The `curvewatch` command."""
 
+import atexit
 import gc
 import io
 import sys
@@ -48,6 +49,7 @@ def _options(
 def main() -> None:
     """Exit with 0 when the job was done, 2 for bad input or settings, and 1 otherwise."""
     gc.set_threshold(100_000)  # we make many objects and few cycles; the default costs a tenth of a run
+    atexit.register(gc.freeze)  # or Python spends a quarter of a second on cycles that are about to vanish anyway
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII console must not fail on a name, or on °
     try:

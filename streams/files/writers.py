@@ -4,13 +4,14 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from msgspec.structs import astuple
 
 from detector.records import Score
 from streams.files.sheet import Floats
@@ -39,7 +40,8 @@ def scores_csv(scores: Sequence[Score], header: bool) -> bytes:
     """Rows of `scores.csv`."""
     names = Score.__struct_fields__
     batches = (scores[at : at + _ROWS_AT_ONCE] for at in range(0, len(scores), _ROWS_AT_ONCE))
-    rows = (_rows([_score_column(batch, name) for name in names]) for batch in batches)
+    columns = (zip(*map(astuple, batch), strict=True) for batch in batches)
+    rows = (_rows(list(map(_score_column, names, each))) for each in columns)
     return b"".join([_header(names) if header else b"", *rows])
 
 
@@ -53,11 +55,10 @@ def write_records(table: pd.DataFrame, path: Path) -> None:
             file.write(_rows([_times(rows["timestamp"].to_numpy()), _texts(rows["turbine"].tolist()), *signals]))
 
 
-def _score_column(scores: Sequence[Score], name: str) -> pa.Array:
-    values = map(attrgetter(name), scores)
+def _score_column(name: str, values: Sequence[Any]) -> pa.Array:
     if name in ("turbine", "status"):
         return _texts(list(values))
-    numbers = np.fromiter(values, float, len(scores))
+    numbers = np.fromiter(values, float, len(values))
     return _times(numbers) if name == "timestamp" else _numbers(numbers, _DECIMALS.get(name, 3))
 
 
