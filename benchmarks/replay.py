@@ -4,6 +4,7 @@ import filecmp
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from river.anomaly import HalfSpaceTrees
 
@@ -12,24 +13,27 @@ from streams.files.reader import read_files
 from streams.files.settings import InputSettings
 from streams.files.writers import write_records
 
-REPEATS = 3
+ROUNDS = 5
 
 
 def replay(source, out, *flags):
     return curvewatch("replay", source, "--rated-power", RATED_POWER, "--elevation", ELEVATION, "--out", out, *flags)
 
 
-def trees_per_second(table):
-    """Only their loop is timed. They want inputs between 0 and 1."""
-    rows = (table[["wind_speed", "power"]].dropna() / [25, RATED_POWER]).clip(0, 1).to_dict("records")
+def run_trees(rows):
+    trees = HalfSpaceTrees()
+    for row in rows:
+        trees.score_one(row)
+        trees.learn_one(row)
 
-    def loop():
-        trees = HalfSpaceTrees()
-        for row in rows:
-            trees.score_one(row)
-            trees.learn_one(row)
 
-    return len(rows) / best_of(REPEATS, loop)[0]
+def in_turns(*works):
+    """Seconds, with a row for each work and a column for each round. A shared machine's speed drifts."""
+    return np.transpose([[best_of(1, work)[0] for work in works] for _ in range(ROUNDS)])
+
+
+def spread(ratios):
+    return f"{np.median(ratios):.2f}x ({ratios.min():.2f} to {ratios.max():.2f})"
 
 
 def main():
@@ -40,13 +44,20 @@ def main():
         print(f"demo: {best_of(1, lambda: curvewatch('demo', '--out', one))[0]:.1f} s")
 
         table = read_files([farm], InputSettings()).table
-        alone, _ = best_of(REPEATS, lambda: replay(farm, one, "--no-report", "--jobs", 1))
-        ours, theirs = len(table) / alone, trees_per_second(table)
-        print(f"--jobs 1: {alone:.1f} s, {ours:,.0f} records/s; HalfSpaceTrees {theirs:,.0f}; {ours / theirs:.2f}x")
-        paired, _ = best_of(REPEATS, lambda: replay(farm, two, "--no-report", "--jobs", 2))
+        # The trees want inputs between 0 and 1, and only their loop is timed.
+        rows = (table[["wind_speed", "power"]].dropna() / [25, RATED_POWER]).clip(0, 1).to_dict("records")
+        times = trees, single, double, _ = in_turns(
+            lambda: run_trees(rows),
+            lambda: replay(farm, one, "--no-report", "--jobs", 1),
+            lambda: replay(farm, two, "--no-report", "--jobs", 2),
+            lambda: replay(farm, one, "--jobs", 1),
+        )
+        peer, alone, paired, reported = np.median(times, axis=1)
         same = all(filecmp.cmp(one / name, two / name, shallow=False) for name in ("scores.csv", "alarms.jsonl"))
-        print(f"--jobs 2: {paired:.1f} s, {alone / paired:.2f}x; same output: {same}")
-        reported, _ = best_of(1, lambda: replay(farm, one, "--jobs", 1))
+        print(f"HalfSpaceTrees: {len(rows) / peer:,.0f} records/s")
+        ratios = (len(table) / single) / (len(rows) / trees)
+        print(f"--jobs 1: {alone:.1f} s, {len(table) / alone:,.0f} records/s, {spread(ratios)}")
+        print(f"--jobs 2: {paired:.1f} s, {spread(single / double)}; same output: {same}")
         print(f"the report adds {reported - alone:.1f} s and has {(one / 'report.html').stat().st_size / 1e6:.1f} MB")
 
         copies = [table.assign(turbine=table["turbine"].astype(str) + f"-{copy}") for copy in range(10)]
