@@ -1,8 +1,7 @@
 """Turns data faster than ten minutes into ten-minute means."""
 
+from dataclasses import dataclass, field
 from math import atan2, cos, degrees, isfinite, nan, radians, sin
-
-from msgspec import Struct, field
 
 from detector.records import HOUR, PERIOD, SIGNALS, Output, Record
 from detector.signals import RANGES
@@ -11,7 +10,8 @@ FAST = 450.0  # seconds; ten-minute records whose stamps jitter stay above it
 ANGLES = frozenset({"yaw_error", "nacelle_direction", "wind_direction"})
 
 
-class Averager(Struct):
+@dataclass(slots=True)
+class Averager:
     """A mean is stamped with the start of its period, and sent on with the last sample that the period can hold."""
 
     last: float = nan

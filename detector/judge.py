@@ -50,8 +50,7 @@ class Judge:
         if PERFORMANCE in alarms.open:
             reading.alarmed = alarms.open[PERFORMANCE].event.kind
         for channel, rules in self._channels:
-            waiting = iter(rules)
-            for rule in waiting:
+            for rule in rules:
                 if (finding := rule.update(reading, settings)) is not None:
                     break
             else:
@@ -59,8 +58,8 @@ class Judge:
                     alarms.clear(channel, reading.time, out)
                     reading.alarmed = performance.kind if performance else None
                 continue
-            for rule in waiting:
-                rule.overruled()
+            for later in rules[rules.index(rule) + 1 :]:
+                later.overruled()
             alarms.report(self._turbine, channel, finding, reading.time, out)
             if channel == PERFORMANCE:
                 performance, reading.alarmed = finding, finding.kind

@@ -1,11 +1,13 @@
 """Holds records back, lets them into the window, and refits the curve."""
 
 import struct
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import nan
 
+import msgspec
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct
 
 from detector.curve import Curve
 from detector.gp.kernels import Array
@@ -37,12 +39,12 @@ class Model(Struct, dict=True):
     """What changes only at a refit."""
 
     curve: Curve | None = None
-    site: Site = field(default_factory=Site)
+    site: Site = msgspec.field(default_factory=Site)
     time: float = nan
     refits: int = 0
     learned: int = 0
     borrowed: bool = False  # the window came from a saved curve, and its times are not this turbine's
-    reference: list[float] = field(default_factory=list)  # the frozen curve, in kW on WIND_GRID
+    reference: list[float] = []  # the frozen curve, in kW on WIND_GRID
 
     @cached_property
     def reference_gaps(self) -> list[float]:
@@ -51,7 +53,8 @@ class Model(Struct, dict=True):
         return ((gaps + np.append(gaps[1:], nan)) / 2).tolist()  # type: ignore[no-any-return]
 
 
-class Learner(Struct):
+@dataclass(slots=True)
+class Learner:
     """The curve for one mode of one turbine."""
 
     model: Model = field(default_factory=Model)

@@ -1,15 +1,15 @@
 """Running totals of energy."""
 
+from dataclasses import dataclass
 from math import nan
 
-from msgspec import Struct
-
-from detector.reading import Mark, Reading
+from detector.reading import Reading
 
 RATIO_MEMORY = 1 / 144  # about a day of running
 
 
-class Meters(Struct):
+@dataclass(slots=True)
+class Meters:
     """They count records that were judged or pitched down. Ordered curtailment and stops are not lost here."""
 
     expected_kwh: float = 0.0
@@ -18,7 +18,7 @@ class Meters(Struct):
     recent_power: float = 0.0
 
     def add(self, reading: Reading) -> None:
-        reading.before = Mark(reading.time, self.expected_kwh, self.lost_kwh)
+        reading.expected_kwh_before, reading.lost_kwh_before = self.expected_kwh, self.lost_kwh
         if reading.expected > 0.0 and reading.status in ("scored", "pitch_curtailed"):
             self.expected_kwh += reading.expected * reading.hours
             self.lost_kwh += (reading.expected - reading.power) * reading.hours

@@ -1,8 +1,7 @@
 """Keeps a turbine's clock, and tells new records from repeated, late and misdated ones."""
 
+from dataclasses import dataclass, field
 from math import inf
-
-from msgspec import Struct, field
 
 from detector.records import DAY, HOUR
 
@@ -13,7 +12,8 @@ FAR_JUMP = 30 * DAY
 MAX_GAPS = 24
 
 
-class Ordering(Struct):
+@dataclass(slots=True)
+class Ordering:
     """What was seen is kept as one span and the gaps in it, so the state stays small."""
 
     first: float = inf

@@ -1,5 +1,6 @@
 """A ten-minute record on its way through the detector, with all that the steps have found out about it."""
 
+from dataclasses import dataclass
 from math import nan
 from typing import Literal
 
@@ -25,7 +26,8 @@ class Fault(Struct, frozen=True, gc=False):
     since: float
 
 
-class Reading(Struct, gc=False):
+@dataclass(slots=True)
+class Reading:
     """Signals that cannot be trusted are NaN here, and so is whatever could not be worked out."""
 
     time: float
@@ -65,9 +67,15 @@ class Reading(Struct, gc=False):
     shortfall: Mark | None = None  # the onset of a loss of power that no rule has explained so far
     alarmed: Kind | None = None  # the kind of the open performance alarm; until the rules have run, as it was
 
-    before: Mark = Mark(0.0)
+    # The turbine's meters, without this record and with it.
+    expected_kwh_before: float = 0.0
+    lost_kwh_before: float = 0.0
     expected_kwh: float = 0.0
     lost_kwh: float = 0.0
+
+    @property
+    def before(self) -> Mark:
+        return Mark(self.time, self.expected_kwh_before, self.lost_kwh_before)
 
     def lost_since(self, mark: Mark) -> tuple[float, float]:
         """The share of expected energy, and the kWh, lost in running from `mark` up to and including this record."""

@@ -1,8 +1,7 @@
 """Finds frozen and impossible values, and falls back on others where it can."""
 
+from dataclasses import dataclass, field
 from math import inf, nan
-
-from msgspec import Struct, field
 
 from detector.density import STANDARD_TEMPERATURE, air_density
 from detector.reading import Fault, Reading
@@ -23,7 +22,8 @@ FROZEN = {
 }
 
 
-class Watch(Struct):
+@dataclass(slots=True)
+class Watch:
     """One sensor. It learns how often the value repeats, so a coarsely rounded signal is not called frozen."""
 
     signal: str
@@ -63,7 +63,8 @@ class Watch(Struct):
         return self.value if time - self.since < LAST_GOOD else otherwise
 
 
-class Meter(Struct):
+@dataclass(slots=True)
+class Meter:
     """The power meter. A derate also holds power still, but at a round set point that the wind can give."""
 
     value: float = nan
@@ -84,7 +85,8 @@ class Meter(Struct):
                 faults.append(Fault("power", "frozen", self.since))
 
 
-class Sensors(Struct):
+@dataclass(slots=True)
+class Sensors:
     """The first look at a record."""
 
     meter: Meter = field(default_factory=Meter)

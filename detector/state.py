@@ -2,15 +2,18 @@
 
 It is stored in three parts, by how often they change, so that a service need not rewrite a window
 for every record. Each part is a format version (one byte), a CRC-32 of the rest, and MessagePack.
+
+What changes with every record is a slotted dataclass: setting a field of a msgspec struct is several times slower.
 """
 
 import zlib
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct
 
 from detector.alarms import Alarms
 from detector.averaging import Averager
@@ -31,7 +34,8 @@ BLOCK = 24 * ROW.size  # held records move from the `live` part to the `held` pa
 T = TypeVar("T")
 
 
-class Live(Struct):
+@dataclass(slots=True)
+class Live:
     """What changes with every record, apart from the rules and the learners."""
 
     ordering: Ordering = field(default_factory=Ordering)
@@ -45,7 +49,8 @@ class Live(Struct):
     relearned: float = 0.0  # the last date in the settings that was acted on
 
 
-class State(Struct):
+@dataclass(slots=True)
+class State:
     live: Live = field(default_factory=Live)
     rules: dict[str, Rule] = field(default_factory=dict)
     learners: dict[str, Learner] = field(default_factory=dict)  # by mode; "" is normal running

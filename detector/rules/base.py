@@ -1,5 +1,6 @@
 """What every rule has in common."""
 
+from dataclasses import dataclass
 from math import nan
 
 from msgspec import Struct
@@ -24,7 +25,8 @@ class Finding(Struct):
     subject: str = ""  # a change here is worth an update, as a change of kind is
 
 
-class Rule(Struct):
+@dataclass(slots=True)
+class Rule:
     """A rule's fields are its whole state. It returns a finding on every record for as long as its alarm holds."""
 
     def update(self, reading: Reading, settings: TurbineSettings) -> Finding | None:

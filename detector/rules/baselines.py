@@ -1,8 +1,7 @@
 """The three published rules, for comparison. Each takes the place of all the rules on the power curve."""
 
+from dataclasses import dataclass, field
 from math import erfc, exp, log, sqrt
-
-from msgspec import field
 
 from detector.reading import Mark, Reading
 from detector.rules.base import Finding, Rule, cost, lasted
@@ -13,6 +12,7 @@ RECOVERY_RECORDS = 6
 RECENT_RECORDS = 36
 
 
+@dataclass(slots=True)
 class Baseline(Rule):
     """The papers do not say when an alarm ends. Here it ends after an hour of running without a signal."""
 
@@ -39,6 +39,7 @@ class Baseline(Rule):
         )
 
 
+@dataclass(slots=True)
 class Fisher(Baseline):
     """Joins three one-sided p-values from the GP by Fisher's method."""
 
@@ -50,6 +51,7 @@ class Fisher(Baseline):
         return len(self.logs) == 3 and exp(-half) * (1 + half + half**2 / 2) < FISHER_LEVEL
 
 
+@dataclass(slots=True)
 class BinnedRecords(Baseline):
     """Three records in a row more than two standard deviations under their IEC bin."""
 
@@ -60,6 +62,7 @@ class BinnedRecords(Baseline):
         return self.streak >= 3
 
 
+@dataclass(slots=True)
 class BinnedCurve(Baseline):
     """Bins the last six hours of running. Half of the full bins must lie two standard deviations too low."""
 

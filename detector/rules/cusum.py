@@ -1,8 +1,7 @@
 """A test for a lasting shift in the share of power that a turbine makes."""
 
+from dataclasses import dataclass
 from math import copysign
-
-from msgspec import Struct
 
 from detector.reading import Mark, Reading
 
@@ -18,7 +17,8 @@ SIZE_MEMORY = 100.0
 LEVEL_RATE, LEVEL_LIMIT = 0.004, 0.06
 
 
-class ShiftTest(Struct):
+@dataclass(slots=True)
+class ShiftTest:
     """A bank of weighted CUSUM tests, with a fourth the other way round that says when the shift is over."""
 
     fast: float = 0.0

@@ -1,5 +1,6 @@
 """Power held down with no order to do so."""
 
+from dataclasses import dataclass
 from math import nan
 
 from detector.reading import Mark, Reading
@@ -16,6 +17,7 @@ WIND_RANGE = 0.7  # m/s; power that stays flat over this much is not following t
 UNSEEN = 2 * DAY  # the wind may stay too weak to show the cap
 
 
+@dataclass(slots=True)
 class Derate(Rule):
     """Two signs: power that is flat while the wind is not, and blades pitched out below rated power."""
 

@@ -1,5 +1,6 @@
 """A slow loss, which the sliding window learns and only a frozen reference shows."""
 
+from dataclasses import dataclass
 from math import nan, pi, sin
 
 from detector.reading import Mark, Reading
@@ -14,6 +15,7 @@ SEASONS = 0.07  # what unmeasured air density may cost, half a year away from th
 YEAR = 365.25 * DAY
 
 
+@dataclass(slots=True)
 class Drift(Rule):
     """Follows the loss against the reference curve, and alarms above a level that the seasons do not reach."""
 

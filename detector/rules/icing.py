@@ -1,5 +1,6 @@
 """A loss of power that began in frost."""
 
+from dataclasses import dataclass
 from math import inf, nan
 
 from detector.reading import Reading
@@ -11,6 +12,7 @@ THAW_MARGIN = 2.0  # °C above the icing temperature
 THAW_HOURS = 6.0
 
 
+@dataclass(slots=True)
 class Icing(Rule):
     """Ice outlasts the frost. A loss that also outlasts the thaw is handed on as underperformance."""
 

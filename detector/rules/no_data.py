@@ -1,14 +1,14 @@
 """A turbine that has fallen silent, or sends only empty records."""
 
+from dataclasses import dataclass
 from math import nan
-
-from msgspec import Struct
 
 from detector.rules.base import Finding, duration
 from detector.settings import TurbineSettings
 
 
-class NoData(Struct):
+@dataclass(slots=True)
+class NoData:
     """Unlike the other rules it is asked about a time, since there may be no record to ask about."""
 
     last_data: float = nan

@@ -1,6 +1,6 @@
 """More power than the measured wind can give."""
 
-from msgspec import field
+from dataclasses import dataclass, field
 
 from detector.reading import Reading
 from detector.rules.base import Finding, Rule, lasted
@@ -8,6 +8,7 @@ from detector.rules.cusum import ShiftTest
 from detector.settings import TurbineSettings
 
 
+@dataclass(slots=True)
 class Overperformance(Rule):
     test: ShiftTest = field(default_factory=ShiftTest)
 

@@ -1,6 +1,8 @@
 """Sensors that keep giving frozen or impossible values."""
 
-from msgspec import Struct, field
+from dataclasses import dataclass, field
+
+from msgspec import Struct
 
 from detector.reading import Reading
 from detector.rules.base import Finding, Rule, lasted
@@ -31,6 +33,7 @@ class Suspect(Struct):
     good: int = 0
 
 
+@dataclass(slots=True)
 class SensorFault(Rule):
     """One alarm for all of a turbine's sensors: a logger that hangs freezes them together."""
 

@@ -1,5 +1,6 @@
 """No power in a good wind."""
 
+from dataclasses import dataclass
 from math import inf
 
 from detector.reading import Reading
@@ -13,6 +14,7 @@ STORM_MARGIN, RESTART_MARGIN = 5.0, 9.0
 RESTART_RECORDS = 3
 
 
+@dataclass(slots=True)
 class Stopped(Rule):
     since: float = inf
     hours: float = 0.0  # stood still in good wind

@@ -1,6 +1,6 @@
 """Lost power: found by `Shortfall`, and called underperformance when no rule in between knows the cause."""
 
-from msgspec import field
+from dataclasses import dataclass, field
 
 from detector.reading import Reading
 from detector.rules.base import CRITICAL_LOSS, Finding, Rule, cost, lasted
@@ -8,6 +8,7 @@ from detector.rules.cusum import ShiftTest
 from detector.settings import TurbineSettings
 
 
+@dataclass(slots=True)
 class Shortfall(Rule):
     """Raises nothing itself: it tells the rules after it."""
 
@@ -24,6 +25,7 @@ class Shortfall(Rule):
         self.test.reset()
 
 
+@dataclass(slots=True)
 class Underperformance(Rule):
     def update(self, reading: Reading, settings: TurbineSettings) -> Finding | None:
         if not (onset := reading.shortfall):

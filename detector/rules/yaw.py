@@ -1,5 +1,6 @@
 """A nacelle that stands off the wind."""
 
+from dataclasses import dataclass
 from math import cos, nan, radians
 
 from detector.reading import Mark, Reading
@@ -14,6 +15,7 @@ RECOVERY_RECORDS = 12
 CRITICAL_ANGLE = 20.0
 
 
+@dataclass(slots=True)
 class Yaw(Rule):
     """Sums the vane's error beyond an allowance. A nacelle at rest proves nothing: a healthy one rests for hours."""
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detector.errors import UnreadableState
+from detector.judge import BASELINES, RULES
 from detector.records import HOUR, Output
 from detector.saved_curve import decode_curve
 from detector.settings import MAX_WINDOW
@@ -37,6 +38,12 @@ def test_the_stored_sample_of_every_version_carries_on(version):
     later = feed(turbine, RECORDS[CUT - 5 :])
     assert (later.unscored, later.scores[0].status) == ({"repeated": 5}, "scored")
     assert (later.alarms[-1].id, later.alarms[-1].state) == (alarm.id, "cleared")
+
+
+@pytest.mark.parametrize("rule", [*(rule for _, rule in RULES.values()), *BASELINES.values()])
+def test_a_rule_can_hold_nothing_that_is_not_stored(rule):
+    with pytest.raises(AttributeError):
+        rule().undeclared = 1
 
 
 def test_saving_what_was_restored_gives_the_same_bytes(parts):
