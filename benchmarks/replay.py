@@ -13,7 +13,7 @@ from streams.files.reader import read_files
 from streams.files.settings import InputSettings
 from streams.files.writers import write_records
 
-ROUNDS = 5
+ROUNDS = 7
 
 
 def replay(source, out, *flags):

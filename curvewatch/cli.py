@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -48,6 +49,7 @@ def _options(
 
 def main() -> None:
     """Exit with 0 when the job was done, 2 for bad input or settings, and 1 otherwise."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we use one, and idle ones spin as each process starts
     gc.set_threshold(100_000)  # we make many objects and few cycles; the default costs a tenth of a run
     atexit.register(gc.freeze)  # or Python spends a quarter of a second on cycles that are about to vanish anyway
     if isinstance(sys.stdout, io.TextIOWrapper):
