@@ -11,7 +11,7 @@ HIGHEST, LOWEST = 0.45, -0.2
 # Three sums, each of the shift beyond an allowance: large shifts are called early, small ones late.
 FAST_ALLOWANCE, MEDIUM_ALLOWANCE = 0.25, 0.125
 FAST_LIMIT, MEDIUM_LIMIT, SLOW_LIMIT = 0.4, 1.4, 3.0
-RECOVERY_LIMIT = 0.9
+RECOVERY_LIMIT = 0.6
 SIZE_MEMORY = 100.0
 # The weather of the last few days moves the level a little. That much is forgiven.
 LEVEL_RATE, LEVEL_LIMIT = 0.004, 0.06
@@ -63,7 +63,7 @@ class ShiftTest:
         # The larger a shift has been, the sooner its end is plain.
         self.mass = min(self.mass + weight, SIZE_MEMORY)
         self.size += weight * (shift - self.size) / (self.mass + 1)
-        normal = max(0.6 * least, self.size / 3)
+        normal = max(0.8 * least, self.size / 3)
         self.recovery = max(0.0, self.recovery + weight * (normal - max(shift, -least)))
         if self.recovery > RECOVERY_LIMIT:
             self.reset()

@@ -112,6 +112,16 @@ def test_a_loss_that_outlasts_the_thaw_is_not_ice():
     assert story(out) == ["icing raised", "underperformance updated", "underperformance cleared"]
 
 
+@pytest.mark.parametrize(
+    "thaw",
+    [lambda r: {"power": -2.0, "wind_speed": r.wind_speed / 10}, lambda r: {"power": 0.0, "power_limit": 0.0}],
+    ids=["a calm", "an ordered stop"],
+)
+def test_ice_that_melts_while_the_turbine_stands_stays_ice(thaw):
+    out = watch(during(during(MONTH, 12, FAULTS["ice"][0]), 12, thaw, ONSET + 12 * HOUR))
+    assert story(out) == ["icing raised", "icing cleared"]
+
+
 def test_a_cold_night_does_not_rename_an_old_loss():
     frost = during(during(MONTH, 48, losing(0.3)), 8, lambda r: {"temperature": r.temperature - 18}, ONSET + DAY)
     assert story(watch(frost)) == ["underperformance raised", "underperformance cleared"]
