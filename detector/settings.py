@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct
+from msgspec.structs import force_setattr
 
 from detector.gp.fitting import SolverName
 from detector.gp.kernels import KernelName
@@ -149,8 +150,13 @@ class TurbineSettings(Section, frozen=True):
     status_categories: Rules = ()
     # One turbine's budgeted production in each month, from January.
     budget_mwh: Annotated[tuple[Annotated[float, Meta(ge=0)], ...], Meta(min_length=12, max_length=12)] | None = None
+    turbine_type: Annotated[str, Meta(max_length=80)] = ""  # if empty, turbines of one rated power are siblings
+    currency: Annotated[str, Meta(max_length=8)] = ""  # of `price_per_mwh`
+    availability_guarantee: Annotated[float, Meta(gt=0, le=100)] | None = None  # a share, once it is read
 
     def __post_init__(self) -> None:
+        if self.availability_guarantee and self.availability_guarantee > 1:  # contracts give it in percent
+            force_setattr(self, "availability_guarantee", self.availability_guarantee / 100)
         if self.rated_power and self.power_floor >= self.rated_power:
             raise ValueError("power_floor must be below rated_power, or no record could be judged")
         if len({mode.name for mode in self.modes}) < len(self.modes):

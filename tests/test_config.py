@@ -196,3 +196,9 @@ def test_a_slip_in_the_yaml_shows_no_password(load, section):
     with pytest.raises(BadInput) as error:
         load(f"kafka:\n  security: {section}\n")
     assert "hunter2" not in str(error.value)
+
+
+@pytest.mark.parametrize("written", ["0.97", "97"])
+def test_a_guarantee_is_a_share_or_a_percentage(load, written):
+    config = load(f"defaults: {{availability_guarantee: {written}}}\nturbines: {{T1: {{elevation: 5}}}}")
+    assert config.turbine("T1").availability_guarantee == pytest.approx(0.97)
