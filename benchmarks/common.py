@@ -45,7 +45,8 @@ def spread(ratios):
 def curvewatch(*words, source=None):
     """Run the command to its end, with the code in the folder `source` if given. Returns its peak memory in MB."""
     command = [sys.executable, "-m", "curvewatch", *map(str, words)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=source)
+    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})  # for its worker processes too
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=source, env=environment)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"curvewatch {words[0]} failed")
