@@ -19,10 +19,17 @@ from detector.records import PERIOD, SIGNALS, Record
 from detector.turbine import Observation
 
 SCORED = ("wind_speed", "power", "air_density", "corrected_wind_speed", "expected_power", "sigma", "yaw_error")
+CONTROLS = ("pitch", "rotor_speed")  # the signals of the operating curves
 # `status_category` holds the message where the record has no category.
-RECORDED = ("power_limit", "status_category", "status_message", "raw_temperature")
+RECORDED = (
+    "power_limit",
+    "status_category",
+    "status_message",
+    "raw_temperature",
+    *(f"raw_{each}" for each in CONTROLS),
+)
 DIRECTIONS = ("nacelle_direction", "wind_direction")
-RAW = ("temperature", "pressure", "humidity", "air_density", "pitch", "yaw_error", *DIRECTIONS)
+RAW = ("temperature", "pressure", "humidity", "air_density", *CONTROLS, "yaw_error", *DIRECTIONS)
 # A stop or a derate is not scored, but its picture needs the expected power too.
 SEEN = ("curve_wind", "curve_power", "curve_expected", "curve_sigma", "reference")
 RECORD_TEXTS = ("status", "status_category")
