@@ -13,6 +13,8 @@ Kind = Literal[
     "stopped",
     "no_data",
     "heading_shift",
+    "control_change",
+    "overheating",
 ]
 Severity = Literal["info", "warning", "critical"]
 RANK: dict[Severity, int] = {"info": 0, "warning": 1, "critical": 2}
@@ -20,6 +22,7 @@ RANK: dict[Severity, int] = {"info": 0, "warning": 1, "critical": 2}
 # A turbine has at most one open alarm in each channel, so that one cause makes one alarm.
 PERFORMANCE, SENSORS, STANDSTILL, SILENCE = "performance", "sensors", "standstill", "silence"
 STEP, ENCODER = "step", "encoder"  # only in a farm: a step in heading, and an encoder that keeps stepping
+CONTROL, TEMPERATURE = "control", "temperature"  # each signal has its own, as in "temperature:gearbox"
 
 
 class KindInfo(NamedTuple):
@@ -57,5 +60,9 @@ KINDS: dict[Kind, KindInfo] = {
     ),
     "sensor_fault": KindInfo("Sensor fault", "Check the sensor, its wiring and the logger.", SENSORS),
     "no_data": KindInfo("No data", "Check its SCADA link and logger, and whether it has grid power.", SILENCE),
+    "control_change": KindInfo(
+        "Control change", "Ask whether the controller's settings or software were changed.", CONTROL, "info"
+    ),
+    "overheating": KindInfo("Overheating", "Check the component's cooling and lubrication.", TEMPERATURE),
 }
 RUNNING_LOSSES: tuple[Kind, ...] = tuple(kind for kind, info in KINDS.items() if info.is_running_loss)

@@ -43,6 +43,9 @@ class Score(Struct, gc=False):
     z: float
     status: str
     yaw_error: float = nan
+    reference_power: float = nan  # expected by the frozen reference curve, which learns no loss
+    # On one record an hour: each component's measured and expected °C. It is not a column of scores.csv.
+    temperatures: dict[str, tuple[float, float]] | None = None
 
 
 class AlarmEvent(Struct, frozen=True):
@@ -59,6 +62,7 @@ class AlarmEvent(Struct, frozen=True):
     loss: float
     lost_energy_kwh: float
     evidence: dict[str, float | str]
+    ended: float = nan  # when the trouble was over, which may be before it is cleared; NaN while it is open
 
 
 class IncidentEvent(Struct, frozen=True):
@@ -78,6 +82,7 @@ class IncidentEvent(Struct, frozen=True):
     released: tuple[str, ...]  # ids of alarms that it stops standing for, though they are still open
     evidence: dict[str, float | str]  # `cause` names the likely shared cause
     kinds: dict[str, Kind] = {}  # of `alarms`, by id. Curtailment stops some turbines, and derates others
+    ended: float = nan  # as for an alarm
 
 
 class Finding(Struct, frozen=True, array_like=True):
@@ -95,6 +100,7 @@ class Finding(Struct, frozen=True, array_like=True):
     source: str = ""  # in a farm: which test counted `lost_kwh`
     on_top_of: "Finding | None" = None  # an earlier cause that still holds
     rated_power: float = nan  # kW
+    severity: Severity | None = None  # if the rule knows it; otherwise detector/alarms/severity.py decides
 
 
 class Evidence(Struct, frozen=True, array_like=True, gc=False):
@@ -146,6 +152,7 @@ class TurbineView(Struct, frozen=True):
     unjudged: str = ""  # a short reason, if the turbine cannot be judged
     unjudged_why: str = ""  # the same as a sentence
     site_yield: SiteYield = SiteYield()
+    temperature_excess: float = nan  # °C above expected, of its hottest component
 
 
 def lost_share(lost_kwh: float, made_kwh: float) -> float:

@@ -32,6 +32,8 @@ class _Score(msgspec.Struct):
     sigma: float | None
     z: float | None
     yaw_error: float | None = None
+    reference_power: float | None = None
+    temperatures: dict[str, tuple[float, float]] | None = None
 
 
 _decode_score = msgspec.json.Decoder(_Score).decode
@@ -72,21 +74,23 @@ def encode_record(record: Record) -> bytes:
 
 
 def encode_score(score: Score) -> bytes:
-    return _encode(
-        {
-            "timestamp": iso_time(score.timestamp),
-            "turbine": score.turbine,
-            "wind_speed": _rounded(score.wind_speed, 1e3),
-            "power": _rounded(score.power, 1e3),
-            "air_density": _rounded(score.air_density, 1e4),
-            "corrected_wind_speed": _rounded(score.corrected_wind_speed, 1e3),
-            "expected_power": _rounded(score.expected_power, 1e3),
-            "sigma": _rounded(score.sigma, 1e3),
-            "z": _rounded(score.z, 1e3),
-            "status": score.status,
-            "yaw_error": _rounded(score.yaw_error, 1e2),
-        }
-    )
+    fields: dict[str, Any] = {
+        "timestamp": iso_time(score.timestamp),
+        "turbine": score.turbine,
+        "wind_speed": _rounded(score.wind_speed, 1e3),
+        "power": _rounded(score.power, 1e3),
+        "air_density": _rounded(score.air_density, 1e4),
+        "corrected_wind_speed": _rounded(score.corrected_wind_speed, 1e3),
+        "expected_power": _rounded(score.expected_power, 1e3),
+        "sigma": _rounded(score.sigma, 1e3),
+        "z": _rounded(score.z, 1e3),
+        "status": score.status,
+        "yaw_error": _rounded(score.yaw_error, 1e2),
+        "reference_power": _rounded(score.reference_power, 1e3),
+    }
+    if score.temperatures:
+        fields["temperatures"] = {name: [round(each, 2) for each in pair] for name, pair in score.temperatures.items()}
+    return _encode(fields)
 
 
 def encode_alarm(event: AlarmEvent) -> bytes:
@@ -104,6 +108,7 @@ def encode_alarm(event: AlarmEvent) -> bytes:
             "loss": round(event.loss, 3),
             "lost_energy_kwh": round(event.lost_energy_kwh, 1),
             "evidence": _rounded_evidence(event.evidence),
+            "ended": _time_or_null(event.ended),
         }
     )
 
@@ -117,8 +122,13 @@ def encode_incident(event: IncidentEvent) -> bytes:
             "since": iso_time(event.since),
             "lost_energy_kwh": round(event.lost_energy_kwh, 1),
             "evidence": _rounded_evidence(event.evidence),
+            "ended": _time_or_null(event.ended),
         }
     )
+
+
+def _time_or_null(seconds: float) -> str | None:
+    return None if isnan(seconds) else iso_time(seconds)
 
 
 def _rounded_evidence(evidence: dict[str, float | str]) -> dict[str, float | str]:
@@ -126,9 +136,9 @@ def _rounded_evidence(evidence: dict[str, float | str]) -> dict[str, float | str
 
 
 def decode_score(data: bytes) -> Score:
-    fields: list[Any] = [nan if value is None else value for value in msgspec.structs.astuple(_decode_score(data))]
-    timestamp, turbine, status, *numbers, yaw_error = fields
-    return Score(*[timestamp.timestamp(), turbine, *numbers, status, yaw_error])
+    timestamp, turbine, status, *values, temperatures = msgspec.structs.astuple(_decode_score(data))
+    *numbers, yaw_error, reference_power = (nan if value is None else value for value in values)
+    return Score(*[timestamp.timestamp(), turbine, *numbers, status, yaw_error, reference_power, temperatures])
 
 
 def decode_alarm(data: bytes) -> AlarmEvent:
@@ -146,6 +156,8 @@ def _decode_event(data: bytes, kind: type[Event]) -> Event:
         raise ValueError("it is nested too deeply") from None
     evidence = msgspec.convert(fields.get("evidence"), dict[str, float | str | None])
     fields |= {name: msgspec.convert(fields.get(name), datetime).timestamp() for name in ("time", "since")}
+    ended = msgspec.convert(fields.get("ended"), datetime | None)
+    fields["ended"] = ended.timestamp() if ended else nan
     fields |= {name: blank for name, blank in (("loss", nan), ("lost_energy_kwh", 0.0)) if fields.get(name) is None}
     fields["evidence"] = {name: value for name, value in evidence.items() if value is not None}
     return msgspec.convert(fields, kind)

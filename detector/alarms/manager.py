@@ -143,7 +143,7 @@ class AlarmManager:
         if channel == PERFORMANCE and last.kind in RUNNING_LOSSES:
             self.last_loss_ended = time
         message = describe_end(reason, time - last.since, last.lost_energy_kwh)
-        return replace(last, time=time, state="cleared", message=message)
+        return replace(last, time=time, state="cleared", message=message, ended=time)
 
     def adopt(self, channel: str, event: AlarmEvent, finding: Finding) -> None:
         """Carry on an alarm that was raised elsewhere."""

@@ -23,6 +23,8 @@ class Alarm(Protocol):
 
 def severity_of(finding: Finding, lost_kwh: float, options: AlarmSettings) -> Severity:
     """The severity of an alarm that has lost this much in all, before statuses are considered."""
+    if finding.severity:
+        return finding.severity
     if finding.symptom == "verbatim":
         return cast(Severity, finding.details["severity"])
     if finding.symptom in ("bad_signals", "stepping_encoder") and NEEDED_SIGNALS.isdisjoint(finding.evidence):

@@ -1,5 +1,6 @@
 """Gives a turbine's findings to its alarm manager, and sends the events to their readers or to its farm."""
 
+from collections.abc import Mapping
 from math import inf, isnan, nan
 
 from msgspec.structs import replace
@@ -8,7 +9,7 @@ from detector.alarms.explanation import Explainer
 from detector.alarms.manager import RECOVERED, AlarmManager, OpenAlarm
 from detector.intake.reading import Reading
 from detector.kinds import PERFORMANCE, SENSORS, SILENCE, STANDSTILL
-from detector.records import PERIOD, AlarmEvent, Evidence, Finding, Output, Status
+from detector.records import HOUR, PERIOD, AlarmEvent, Evidence, Finding, Output, Status
 from detector.settings import TurbineSettings
 
 DATA_IS_BACK = "Data is back"
@@ -43,6 +44,14 @@ class TurbineAlarms:
         alarms = self._manager
         if (alarm := alarms.open.get(channel)) and (event := alarms.clear(self._turbine, channel, time, reason)):
             self._send(channel, event, alarm.finding, out, reason=reason)
+
+    def publish(self, news: Mapping[str, Finding | None], reading: Reading, out: Output) -> None:
+        """Raise or update the alarm of each channel that has a finding, and clear that of each with None."""
+        for channel, finding in news.items():
+            if finding is None:
+                self.clear(channel, reading.time, out)
+            elif finding.kind not in self._settings.alarms.disabled:
+                self.report(channel, finding, reading.time, reading.hours * HOUR, out)
 
     def restate(self, time: float, out: Output) -> None:
         """Apply the statuses to the open alarms again, as of the record of `time`, without waiting for the next."""

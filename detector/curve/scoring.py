@@ -53,7 +53,10 @@ def expect(reading: Reading, model: Model, settings: TurbineSettings) -> Expecta
 
 def score_of(turbine: str, reading: Reading, expected: Expectation) -> Score:
     """The score that is published for a reading. A record that was set aside shows no expected power."""
-    power, sigma, z = (expected.power, expected.sigma, expected.z) if expected.status == "scored" else (nan, nan, nan)
+    is_scored = expected.status == "scored"
+    power, sigma, z, reference = (
+        (expected.power, expected.sigma, expected.z, expected.reference) if is_scored else UNKNOWN
+    )
     return Score(
         reading.time,
         turbine,
@@ -66,6 +69,7 @@ def score_of(turbine: str, reading: Reading, expected: Expectation) -> Score:
         z,
         expected.status,
         reading.yaw_error,
+        reference,
     )
 
 

@@ -19,7 +19,8 @@ from msgspec.structs import astuple
 from detector.records import SIGNALS, Score
 from streams.parsing.cells import Floats
 
-_DECIMALS = {"power": 2, "expected_power": 2, "sigma": 2, "yaw_error": 2, "air_density": 4}
+SCORE_COLUMNS = tuple(name for name in Score.__struct_fields__ if name != "temperatures")
+_DECIMALS = {"power": 2, "expected_power": 2, "reference_power": 2, "sigma": 2, "yaw_error": 2, "air_density": 4}
 _ROWS_AT_ONCE = 4_096  # few enough to stay in the processor's cache from one column to the next
 
 
@@ -63,22 +64,22 @@ def scores_csv(scores: Sequence[Score], header: bool) -> bytes:
     """Format scores as rows of `scores.csv`."""
     batches = (scores[at : at + _ROWS_AT_ONCE] for at in range(0, len(scores), _ROWS_AT_ONCE))
     rows = (score_rows(score_columns(batch)) for batch in batches)
-    return b"".join([_header(Score.__struct_fields__) if header else b"", *rows])
+    return b"".join([_header(SCORE_COLUMNS) if header else b"", *rows])
 
 
 def score_columns(scores: Sequence[Score]) -> dict[str, Any]:
-    """Transpose scores into columns: an array of numbers, or a list of texts, for each field of `Score`."""
+    """Transpose scores into columns: an array of numbers, or else a list, for each field of `Score`."""
     names = Score.__struct_fields__
     columns = zip(*map(astuple, scores), strict=True) if scores else [()] * len(names)
     return {
-        name: list(values) if name in ("turbine", "status") else np.fromiter(values, float, len(values))
+        name: list(values) if name in ("turbine", "status", "temperatures") else np.fromiter(values, float, len(values))
         for name, values in zip(names, columns, strict=True)
     }
 
 
 def score_rows(columns: dict[str, Any]) -> bytes:
     """Format the result of `score_columns` as rows of `scores.csv`."""
-    return _rows([_score_column(name, values) for name, values in columns.items()])
+    return _rows([_score_column(name, columns[name]) for name in SCORE_COLUMNS])
 
 
 def table_csv(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> bytes:
