@@ -11,6 +11,7 @@ import logging
 import os
 import time
 import uuid
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from math import inf
@@ -26,13 +27,26 @@ from detector.kinds import RANK, Severity
 log = logging.getLogger(__name__)
 
 NOTE_SCHEMA = 1
-Act = Literal["acknowledge", "shelve", "false", "comment", "undo", "plan", "relearn", "retire"]
-TURBINE_ACTS: tuple[Act, ...] = ("plan", "relearn", "retire")  # these only record a command that was sent
+Act = Literal["acknowledge", "shelve", "false", "comment", "undo", "plan", "relearn", "retire", "review"]
 _TIMES = ("time", "start", "until")
 
 
+class Seen(Struct, frozen=True):
+    """An alarm or incident as an operator saw it. An act covers this much, at the note's severity."""
+
+    time: float  # of its figures, in event time
+    causes: tuple[str, ...]
+    loss: float | None = None  # share of expected power
+    alarms: tuple[str, ...] = ()  # ids of an incident's alarms
+    joined: int = 0  # how often an alarm had joined the incident
+
+
 class Note(Struct, frozen=True, kw_only=True):
-    """One act of one operator. Times are epoch seconds."""
+    """One act of one operator. Times are epoch seconds.
+
+    `plan`, `relearn` and `retire` record a command that was sent. A `review` gives a turbine's time
+    from `start` to `until` a category.
+    """
 
     id: str  # of the alarm or incident; empty for an act on a turbine
     act: Act
@@ -42,10 +56,11 @@ class Note(Struct, frozen=True, kw_only=True):
     uid: str = field(default_factory=lambda: uuid.uuid4().hex)  # of this note; also the key of planned work
     turbine: str = ""  # empty for an incident
     severity: Severity | None = None  # of the alarm, as the operator saw it
-    start: float | None = None  # of planned work
-    until: float | None = None  # the end of a shelving, or of planned work
-    category: str = ""  # of planned work
-    undoes: tuple[str, ...] = ()  # the uids of the notes that an `undo` takes back
+    start: float | None = None  # of planned work or a review
+    until: float | None = None  # the end of a shelving, planned work or a review
+    category: str = ""  # of planned work or a review
+    undoes: tuple[str, ...] = ()  # the uids of the notes that it takes back: an `undo`, or an act that replaces them
+    seen: Seen | None = None  # None before release 0.4.0, when only the severity was noted
 
 
 class Handling(Struct, frozen=True):
@@ -95,9 +110,11 @@ class NoteBook:
     """
 
     def __init__(self, notes: Iterable[Note] = ()) -> None:
-        self._by_id: dict[str, Handling] = {}
+        self.damaged: list[str] = []  # a sentence for each stored note that could not be read
+        by_id: dict[str, dict[str, Note]] = defaultdict(dict)
         for note in notes:
-            self.add(note)
+            by_id[note.id].setdefault(note.uid, note)
+        self._by_id = {key: Handling(tuple(sorted(own.values(), key=_order))) for key, own in by_id.items()}
 
     def add(self, note: Note) -> None:
         """A note that is already there is ignored."""
@@ -113,6 +130,10 @@ class NoteBook:
         """The notes on an alarm, together with those on the incident that stands for it, if one does."""
         own, shared = self[alarm], self[incident] if incident else _NO_NOTES
         return Handling(tuple(sorted(own.notes + shared.notes, key=_order))) if shared.notes else own
+
+    def of_turbine(self, turbine: str, act: Act) -> list[Note]:
+        """A turbine's plans, reviews or other commands that have not been undone, oldest first."""
+        return [note for note in self[""].standing(act) if note.turbine == turbine]
 
     def notes(self) -> list[Note]:
         """All of them, oldest first."""
@@ -151,19 +172,22 @@ def notes_path(state: Path) -> Path:
 
 def read_notes(state: Path) -> NoteBook:
     """The notes beside a state file, if any. A line that cannot be read is reported, and left as it is."""
-    path, book = notes_path(state), NoteBook()
+    path, notes, damaged = notes_path(state), [], []
     try:
         lines = path.read_bytes().split(b"\n")
     except FileNotFoundError:
-        return book
+        return NoteBook()
     except OSError as error:
         raise BadInput(f"{path}: cannot be read ({error.strerror}).") from None
     for number, line in enumerate(lines, 1):
         try:
             if line.strip():
-                book.add(decode_note(line))
+                notes.append(decode_note(line))
         except ValueError as error:
-            log.warning("%s, line %d: skipped, as it cannot be read (%s).", path, number, error)
+            damaged.append(f"{path}, line {number}: skipped, as it cannot be read ({error}).")
+            log.warning("%s", damaged[-1])
+    book = NoteBook(notes)
+    book.damaged = damaged
     return book
 
 

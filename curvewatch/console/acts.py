@@ -9,7 +9,8 @@ from msgspec.structs import replace
 
 from curvewatch.console.status import Entry
 from detector.errors import BadInput
-from detector.records import DAY, HOUR
+from detector.records import DAY, HOUR, AlarmEvent, IncidentEvent
+from streams.muting import seen_in
 from streams.notes import Act, Note
 
 LONGEST_COMMENT, LONGEST_NAME = 2000, 100  # characters
@@ -29,11 +30,19 @@ class NoteRequest(Struct, forbid_unknown_fields=True):
     comment: str = ""
     undo: str = ""  # an act, or the uid of one note
     by: str = ""
+    shown: int = 0  # how many of its events there were when the operator looked; 0 for all that there are now
 
 
 def notes_for(entry: Entry, asked: NoteRequest) -> list[Note]:
     """A note for each act. A comment goes with a single act, and is undone with it. Raises `BadInput`."""
-    common = {"id": entry.id, "author": author_name(asked.by), "turbine": entry.turbine, "severity": entry.severity}
+    history = entry.history
+    is_outdated = 0 < asked.shown < len(history.events)
+    events: list[AlarmEvent | IncidentEvent] = [*history.events[: asked.shown or None]]
+    events += [] if is_outdated else [history.diagnosis]
+    severity = events[-1].severity if is_outdated else entry.severity
+    common: dict[str, object]
+    common = {"id": entry.id, "author": author_name(asked.by), "turbine": entry.turbine, "severity": severity}
+    common |= {"seen": seen_in(events)}
     acts: dict[Act, dict[str, object]] = {}
     if asked.undo:
         acts["undo"] = {"undoes": _undone(entry, asked.undo)}
@@ -57,6 +66,8 @@ def _undone(entry: Entry, what: str) -> tuple[str, ...]:
     named = [note for note in standing if note.act == what or (len(what) >= SHORT_UID and note.uid.startswith(what))]
     if what == "comment":
         named = named[-1:]
+    elif named and named[0].act != "comment":  # an act that was given twice is undone at once
+        named = [note for note in standing if (note.act, note.id) in {(each.act, each.id) for each in named}]
     if own := tuple(note.uid for note in named if note.id == entry.id):
         return own
     if named:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from math import inf, nan
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from detector.kinds import RANK
 from detector.records import AlarmEvent, IncidentEvent, Kind, Severity
+from streams.muting import Muting, false_until, muting
 from streams.notes import Handling
 
 Event = TypeVar("Event", AlarmEvent, IncidentEvent)
@@ -41,10 +42,35 @@ class History(Generic[Event]):
     def is_open(self) -> bool:
         return self.events[-1].state != "cleared"
 
+    def muting(self, now: float) -> Muting:
+        """What its notes mean at this time of the wall clock. For one that is over, as it last stood."""
+        return muting(self.diagnosis, self.handling, now)
+
+    @property
+    def acknowledged_by(self) -> str:
+        return self.muting(inf).acknowledged_by
+
+    @property
+    def false_until(self) -> float:
+        """It counts as false from its onset until this time: -inf if it is not marked, inf if all of it is."""
+        if not self.handling.notes:
+            return -inf
+        events = [event for event in self.events if event.state != "cleared"] or self.events
+        return false_until(events, self.diagnosis, self.handling)
+
     @property
     def is_false(self) -> bool:
-        """Whether an operator marked it as false."""
-        return self.handling.is_false
+        """Whether an operator marked it as false, and it has not got worse since."""
+        return self.false_until == inf
+
+    @property
+    def verdict(self) -> str:
+        return "false" if self.is_false else ""
+
+    @property
+    def ended(self) -> float:
+        """When the trouble was over, which may be before it was cleared; inf while it is open."""
+        return self.cleared
 
     @property
     def cleared(self) -> float:
@@ -105,6 +131,25 @@ class IncidentHistory(History[IncidentEvent]):
     def released(self) -> dict[str, float]:
         """When it stopped standing for an alarm that was still open, by alarm id."""
         return {key: event.time for event in self.events for key in event.released}
+
+    def turbines(self, alarms: Iterable["AlarmHistory"]) -> list["IncidentTurbine"]:
+        """Its turbines, from its members' alarms: first those still down, then the last to come back."""
+        by_turbine: dict[str, IncidentTurbine] = {}
+        for alarm in sorted((each for each in alarms if each.id in self.members), key=lambda each: each.ended):
+            name = alarm.latest.turbine
+            since = min(alarm.since, by_turbine[name].since) if name in by_turbine else alarm.since
+            by_turbine[name] = IncidentTurbine(name, since, alarm.ended, alarm.id in self.released, alarm.id)
+        return sorted(by_turbine.values(), key=lambda each: (-each.back, each.turbine))
+
+
+class IncidentTurbine(NamedTuple):
+    """One turbine's part in an incident."""
+
+    turbine: str
+    since: float
+    back: float  # inf while it is still down
+    stayed_down: bool  # it outlasted the others or was worse, and so was notified by itself
+    alarm: str  # the id of its last alarm
 
 
 @dataclass
