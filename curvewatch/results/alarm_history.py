@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from math import inf, nan
+from math import inf, isnan, nan
 from typing import Generic, NamedTuple, TypeVar
 
 from detector.kinds import RANK
@@ -70,7 +70,7 @@ class History(Generic[Event]):
     @property
     def ended(self) -> float:
         """When the trouble was over, which may be before it was cleared; inf while it is open."""
-        return self.cleared
+        return self.cleared if self.is_open or isnan(self.latest.ended) else self.latest.ended
 
     @property
     def cleared(self) -> float:
