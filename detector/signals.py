@@ -18,7 +18,7 @@ class Record(Struct, gc=False):
     """One SCADA record, in m/s, kW, °C, hPa, %, kg/m³, degrees and rpm. A missing number is NaN.
 
     A signal that is added here, after the others, is read from files and topics and averaged. A rule gets it from
-    `Reading.value`.
+    `Reading.value`. Where a turbine reports no rotor speed, `rotor_speed` holds the generator's.
     """
 
     timestamp: float
@@ -38,6 +38,7 @@ class Record(Struct, gc=False):
     status: str = ""  # the controller's or the operator's message that is in force
     status_category: str = ""
     held: tuple[str, ...] = ()  # signals whose value was carried over from an earlier message
+    temperatures: dict[str, float] = {}  # of components, by a name that `is_component`; a missing one is left out
 
 
 _HINTS = get_type_hints(Record, include_extras=True)
@@ -46,6 +47,28 @@ DECLARED: dict[str, Signal] = {
 }
 SIGNALS = tuple(DECLARED)
 RANGES = {name: (signal.low, signal.high) for name, signal in DECLARED.items()}
+COMPONENT = Signal("temperature", -60.0, 250.0)  # no winding's insulation survives more
+MAX_COMPONENTS = 64  # on one turbine, which bounds its state
+FASTEST_ROTOR = 100.0  # rpm; only a generator behind a gearbox turns faster
+
+
+def is_component(name: str) -> bool:
+    """Whether a signal, or a column of a table of records, is a component's temperature. The air's is `temperature`."""
+    return name.endswith("_temperature")
+
+
+def component_label(name: str) -> str:
+    """The component in words.
+
+    >>> component_label("gearbox_bearing_1_temperature")
+    'gearbox bearing 1'
+    """
+    return name.removesuffix("_temperature").replace("_", " ")
+
+
+def speed_label(rpm: float) -> str:
+    """Which speed a turbine's `rotor_speed` holds, from a value of it while the turbine runs."""
+    return "generator speed" if rpm > FASTEST_ROTOR else "rotor speed"
 
 
 def wrap(angle: float) -> float:

@@ -5,7 +5,7 @@ from math import atan2, cos, degrees, isfinite, nan, radians, sin
 
 from detector.intake.registers import LEAST_WRAPPED, unwrapped, unwrapped_power
 from detector.records import HOUR, PERIOD, SIGNALS, Output, Record
-from detector.signals import DECLARED, RANGES
+from detector.signals import COMPONENT, DECLARED, MAX_COMPONENTS, RANGES
 
 FAST = 450.0  # seconds; ten-minute records whose stamps jitter stay above it
 SLOW = 1.25 * PERIOD  # and below this
@@ -78,9 +78,16 @@ class Averager:
             elif value > high:
                 value = unwrapped(value, low)
             if isfinite(value) and low <= value <= high:
-                x, y = (cos(radians(value)), sin(radians(value))) if signal in ANGLES else (value, 0.0)
-                sum_x, sum_y, count = self.sums.get(signal, (0.0, 0.0, 0))
-                self.sums[signal] = (sum_x + x, sum_y + y, count + 1)
+                self._add(signal, value)
+        for name, value in record.temperatures.items():
+            has_room = name in self.sums or len(self.sums) <= len(SIGNALS) + MAX_COMPONENTS
+            if has_room and COMPONENT.low <= value <= COMPONENT.high:
+                self._add(name, value)
+
+    def _add(self, signal: str, value: float) -> None:
+        x, y = (cos(radians(value)), sin(radians(value))) if signal in ANGLES else (value, 0.0)
+        sum_x, sum_y, count = self.sums.get(signal, (0.0, 0.0, 0))
+        self.sums[signal] = (sum_x + x, sum_y + y, count + 1)
 
     def _close(self, turbine: str) -> tuple[Record, ...]:
         if not self.samples:
@@ -88,6 +95,9 @@ class Averager:
         mean = Record(self.period, turbine, held=self.held)
         for signal, (x, y, count) in self.sums.items():
             value = degrees(atan2(y, x)) if signal in ANGLES else x / count
-            setattr(mean, signal, value % 360 if signal.endswith("direction") else value)
+            if signal in DECLARED:
+                setattr(mean, signal, value % 360 if signal.endswith("direction") else value)
+            else:
+                mean.temperatures[signal] = value
         self.sums, self.samples = {}, 0
         return (mean,)

@@ -36,6 +36,7 @@ class Reading(Struct, frozen=True, gc=False):
     wind_direction: float
     pitch: float
     rotor_speed: float
+    temperatures: dict[str, float]  # of components; those that cannot be trusted are left out
     faults: list[Fault]
     doubtful: bool  # probably the start of a frozen or invented run, which must not pass for a loss
     record: Record  # as it came, or the mean of faster ones

@@ -6,7 +6,7 @@ from math import inf, isclose, isnan, nan
 from detector.intake.reading import Fault
 from detector.intake.registers import OVERLOAD
 from detector.records import DAY, Record
-from detector.signals import RANGES
+from detector.signals import COMPONENT, RANGES
 
 LAST_GOOD = 2 * DAY  # seconds; older weather is no better a guess than the standard atmosphere
 # A run of one value is frozen when it has this many repeats, and a healthy sensor would make it less often than
@@ -19,11 +19,13 @@ FROZEN = {
     "humidity": (1000, 1e-30),
     "air_density": (72, 1e-30),
 }
+FROZEN_COMPONENT = (18, 1e-30)  # counted only while the turbine runs, when its load moves every temperature
 REPEAT_KEEP = 0.99  # of the repeat rate, from one record to the next: it follows the last hundred
 LONGEST_COUNTED_RUN = 50  # records; one long freeze must not make repeats look usual
 ODD_REPEATS = 2  # records; one repeat is chance
 RARE_REPEAT_RATE = 0.1  # a sensor with two decimals repeats far less often than this
 
+COMPONENT_RANGE = (COMPONENT.low, COMPONENT.high)
 LOWEST_POWER, HIGHEST_POWER = RANGES["power"]
 FAR_ABOVE = 4.0  # σ over the curve: the wind cannot have given this power
 ODD_POWER_REPEATS = 4  # records at a value that is no round set point
@@ -49,7 +51,7 @@ class SensorCheck:
 
     def is_valid(self, value: float, record: Record, faults: list[Fault]) -> bool:
         """Whether the record's value is good. If not, the fault is added to `faults`."""
-        low, high = RANGES[self.signal]
+        low, high = RANGES.get(self.signal, COMPONENT_RANGE)
         if value != self.value and low <= value <= high and self.moved and not (self.run or record.held):
             self.repeat_rate *= REPEAT_KEEP  # nearly every value goes this way
             self.value, self.since = value, record.timestamp
@@ -59,9 +61,7 @@ class SensorCheck:
         time = record.timestamp
         if value == self.value:
             self.run += 1
-            shortest, chance = FROZEN[self.signal]
-            # A signal that has never moved is a placeholder, not a sensor that broke.
-            if self.run >= shortest and self.moved and self.repeat_rate**self.run < chance:
+            if self.is_frozen:
                 faults.append(Fault(self.signal, "frozen", self.since))
                 return False
             return True
@@ -76,6 +76,12 @@ class SensorCheck:
             self.moved = not isnan(self.value)
         self.value, self.since = value, time
         return True
+
+    @property
+    def is_frozen(self) -> bool:
+        shortest, chance = FROZEN.get(self.signal, FROZEN_COMPONENT)
+        # A signal that has never moved is a placeholder, not a sensor that broke.
+        return self.run >= shortest and self.moved and self.repeat_rate**self.run < chance
 
     def last_good(self, time: float, otherwise: float) -> float:
         """The last good value, while that is recent."""

@@ -12,7 +12,7 @@ from detector.intake.reading import Fault, Reading
 from detector.intake.registers import LEAST_WRAPPED, NO_WIND, unwrapped, unwrapped_power
 from detector.intake.sensor_checks import ODD_REPEATS, PowerMeterCheck, SensorCheck
 from detector.records import Record
-from detector.signals import RANGES, wrap
+from detector.signals import COMPONENT, MAX_COMPONENTS, RANGES, wrap
 
 RUNNING = 0.01  # of rated power; less is idling
 IDLE = 1.0  # kW: the same, while rated power is unknown
@@ -38,6 +38,7 @@ class Sensors:
     mean_temperature: float = nan
     rated: RatedPower = field(default_factory=RatedPower)
     gap_fill: GapFillCheck = field(default_factory=GapFillCheck)
+    components: dict[str, SensorCheck] = field(default_factory=dict)  # of the temperatures that are watched
 
     def read(
         self, record: Record, hours: float, standard_pressure: float, given_rated_power: float | None, height: float = 0
@@ -94,6 +95,7 @@ class Sensors:
             direction,
             pitch,
             rotor if LOWEST_SPEED <= rotor <= HIGHEST_SPEED else nan,
+            self._components(record, running, faults) if record.temperatures else record.temperatures,
             faults,
             doubtful or self.meter.run >= ODD_REPEATS or (self.wind.run > 0 and self.wind.repeats_oddly()),
             record,
@@ -127,6 +129,21 @@ class Sensors:
         elif not -180.0 <= error <= 180.0:
             error = wrap(error)
         return nacelle, direction, error
+
+    def _components(self, record: Record, running: bool, faults: list[Fault]) -> dict[str, float]:
+        """The component temperatures that can be trusted."""
+        trusted = {}
+        for name, value in record.temperatures.items():
+            if (check := self.components.get(name)) is None:
+                if len(self.components) >= MAX_COMPONENTS:
+                    continue
+                check = self.components[name] = SensorCheck(name)
+            if value > LEAST_WRAPPED:
+                value = unwrapped(value, COMPONENT.low)
+            rests = value == check.value and not running  # as a heater's thermostat or a calm night can hold it
+            if not check.is_frozen if rests else check.is_valid(value, record, faults):
+                trusted[name] = value
+        return trusted
 
     def _weather(self, record: Record, pressure: float, height: float, faults: list[Fault]) -> tuple[float, float]:
         """The temperature, if this record measured it, and the best air density."""

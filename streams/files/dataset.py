@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import chain, repeat
-from math import nan
+from math import isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from detector.records import SIGNALS, Record, Status
+from detector.signals import is_component
 from streams.files.findings import Choice
 from streams.parsing.fields import STATUSES
 
@@ -34,8 +35,9 @@ class Span(NamedTuple):
 class Dataset:
     """The records of all files as one table, with notes for the user.
 
-    `table` is sorted by time. It has `timestamp` in epoch seconds, `turbine`, and the signals that were found. If the
-    files have statuses, `status` and `status_category` are categorical columns, with "" for normal running.
+    `table` is sorted by time. It has `timestamp` in epoch seconds, `turbine`, and the signals that were found, with
+    a `*_temperature` column for each component. If the files have statuses, `status` and `status_category` are
+    categorical columns, with "" for normal running.
     """
 
     table: pd.DataFrame
@@ -47,6 +49,11 @@ class Dataset:
     @cached_property
     def turbines(self) -> list[str]:
         return list(self.table["turbine"].cat.categories)
+
+    @cached_property
+    def components(self) -> list[str]:
+        """The columns that hold components' temperatures."""
+        return list(filter(is_component, self.table.columns))
 
     def records(self, turbine: str | None = None) -> Iterator[Record]:
         """All records, or one turbine's, in order of time."""
@@ -89,5 +96,11 @@ class Dataset:
         arrays = self._arrays
         names = map(self.turbines.__getitem__, arrays["turbine"][rows].tolist())
         signals = (arrays[signal][rows].tolist() if signal in arrays else repeat(nan) for signal in SIGNALS)
-        statuses = [arrays[name][rows].tolist() for name in STATUSES if name in arrays] if "status" in arrays else []
-        return map(Record, arrays["timestamp"][rows].tolist(), names, *signals, *statuses)
+        statuses = (arrays[name][rows].tolist() if name in arrays else repeat("") for name in STATUSES)
+        rest = (repeat(()), self._temperatures(rows)) if self.components else ()
+        return map(Record, arrays["timestamp"][rows].tolist(), names, *signals, *statuses, *rest)
+
+    def _temperatures(self, rows: NDArray[np.intp]) -> Iterator[dict[str, float]]:
+        names = self.components
+        for values in np.column_stack([self._arrays[name][rows] for name in names]).tolist():
+            yield {name: value for name, value in zip(names, values, strict=True) if not isnan(value)}

@@ -49,7 +49,7 @@ def merge(parts: Sequence[Rows], findings: Findings) -> pd.DataFrame:
         "timestamp": times,
         "turbine": pd.Categorical.from_codes(turbines, pd.Index(names)).remove_unused_categories(),
     }
-    for signal in SIGNALS:
+    for signal in dict.fromkeys([*SIGNALS, *(name for part in parts for name in part.signals)]):
         if any(signal in part.signals for part in parts):
             values = [
                 part.signals.pop(signal) if signal in part.signals else np.full(len(part.times), np.nan)

@@ -6,7 +6,7 @@ from functools import cache
 from math import pi
 from typing import NamedTuple
 
-from detector.signals import DECLARED
+from detector.signals import COMPONENT, DECLARED, is_component
 
 
 class Unit(NamedTuple):
@@ -74,6 +74,10 @@ _UNITS = {
 _QUANTITY = {name: _UNITS.get(signal.quantity, {Unit(signal.quantity): ""}) for name, signal in DECLARED.items()}
 
 
+def _units(signal: str) -> dict[Unit, str]:
+    return _UNITS[COMPONENT.quantity] if is_component(signal) else _QUANTITY[signal]
+
+
 def _fold(spelling: str) -> str:
     plain = unicodedata.normalize("NFKD", spelling.replace("º", "°").replace("˚", "°").replace("œ", "oe")).lower()
     return re.sub(r"[\s._*·\u0300-\u036f]", "", plain).replace("−", "-")
@@ -81,12 +85,12 @@ def _fold(spelling: str) -> str:
 
 def spellings(signal: str) -> dict[str, Unit]:
     """Every way to write a unit of `signal`."""
-    return {text: unit for unit, others in _QUANTITY[signal].items() for text in (unit.name, *others.split())}
+    return {text: unit for unit, others in _units(signal).items() for text in (unit.name, *others.split())}
 
 
 def units_of(signal: str) -> list[Unit]:
     """The units that a signal may come in, the record's own first."""
-    return list(_QUANTITY[signal])
+    return list(_units(signal))
 
 
 @cache

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 
 from detector.errors import BadInput
 from detector.records import SIGNALS
+from detector.signals import is_component
 from streams.files.findings import NotAnExport, some
 from streams.files.sheet import Sheet
 from streams.files.tables.flags import find_flags
@@ -14,6 +15,7 @@ from streams.parsing.fields import NONE, REQUIRED, STATUSES, WEATHER
 from streams.parsing.headers import (
     GIVEN,
     LOOKS_LIKE_TIME,
+    STANDARD,
     UNNAMED,
     VAGUE,
     Match,
@@ -85,6 +87,10 @@ def find_layout(sheet: Sheet, given: Mapping[str, str], partial: bool = False) -
         owner: {signal: _best(signal, found) for signal, found in fields.items() if signal in SIGNALS}
         for owner, fields in signals.items()
     }
+    if "" in signals:
+        taken = {at for found in signals[""].values() for at in found}
+        free = {at: name for at, name in headers.items() if at not in taken and not matches(name)}
+        signals[""] |= {name: {at: Match(name, STANDARD)} for at, name in free.items() if is_component(name)}
     columns = {owner: [at for found in fields.values() for at in found] for owner, fields in signals.items()}
     flags = {} if given.get("quality") == NONE else find_flags(sheet.headers, list(others.get("quality", ())), columns)
     layout = TableLayout(others, signals, incomplete, statuses, flags)
