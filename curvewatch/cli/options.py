@@ -17,6 +17,7 @@ _FROM = "The first month, day or moment to report on, such as 2025-03; in `local
 _TO = "The last month or day, which is included, or the moment to stop at."
 From = Annotated[str | None, typer.Option("--from", metavar="DATE", help=_FROM)]
 To = Annotated[str | None, typer.Option("--to", metavar="DATE", help=_TO)]
+Farm = Annotated[str | None, typer.Option(metavar="NAME", help="Report only on the turbines with this `farm`.")]
 
 
 class Flag(NamedTuple):
@@ -71,8 +72,12 @@ SERVICE = (
 )
 
 
-def configured(*flags: Flag) -> Callable[[Command], Command]:
-    """Give a command `--config` and `flags`, and call it with the resulting `Config` as its first argument."""
+def configured(*flags: Flag, remembered: bool = True) -> Callable[[Command], Command]:
+    """Give a command `--config` and `flags`, and call it with the resulting `Config` as its first argument.
+
+    If it is given a `--state` file, that supplies the settings which are not given now. With `remembered` off, the
+    command sees to that itself.
+    """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -84,6 +89,10 @@ def configured(*flags: Flag) -> Callable[[Command], Command]:
             if "input.columns" in overrides:
                 overrides["input.columns"] = _columns(overrides["input.columns"])
             config = load_config(path, overrides)
+            if remembered and given.get("state"):
+                from curvewatch.replay.state_file import read_settings
+
+                config = read_settings(given["state"]).under(config)
             variables = [flag.variable for flag in (CONFIG, *TURBINE, *FILES, *BROKERS, *SERVICE, *flags)]
             for warning in (*warnings.about_variables(variables), *warnings.about_config(config)):
                 warn(warning)

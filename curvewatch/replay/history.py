@@ -1,4 +1,4 @@
-"""What a state file remembers of earlier replays: joins a new replay to them, reads them back, and takes commands."""
+"""What a state file remembers of earlier replays: joins a new replay to them, and takes commands."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -12,16 +12,15 @@ from curvewatch.config import Config
 from curvewatch.fleet import Fleet
 from curvewatch.replay.farms import Farms
 from curvewatch.replay.state_file import ReplayState, locked, read_state, refusal, unpack_trace, write_state
+from curvewatch.results.reader import read_results
 from curvewatch.results.status_log import end_open_statuses
 from curvewatch.results.trace import joined
-from curvewatch.results.turbine_run import TurbineRun, attach_incidents
+from curvewatch.results.turbine_run import TurbineRun
 from detector.errors import BadInput, UnreadableState
-from detector.farm.view import MemberView
 from detector.records import PERIOD, Output
 from detector.turbine import Turbine
 from streams.files.findings import some
 from streams.files.writers import staged
-from streams.notes import read_notes
 
 SIGNALS = ["wind_speed", "power"]
 COMMAND_PATIENCE = 10.0  # seconds to wait for the lock: enough for other commands, though not for a replay
@@ -83,21 +82,7 @@ class ReplayHistory:
 
 
 def read_runs(path: Path, config: Config) -> list[TurbineRun]:
-    """Every turbine of a state file over its whole time, with incidents and operators' notes. Raises `BadInput`."""
-    state, fleet, runs = read_state(path), Fleet(config), []
-    try:
-        views = Farms(config, state.turbines, state.farms).views()
-        members = {name: member for view in views for name, member in view.members.items()}
-        for name, stored in sorted(state.turbines.items()):
-            turbine, trace = fleet.restore(name, stored.parts, Output(), in_farm=True), unpack_trace(stored.trace)
-            run = TurbineRun(name, turbine.settings, turbine.view(), turbine.curve, trace, stored.events)
-            run.counts, run.notes, run.is_retired = Counter(stored.counts), stored.notes, stored.is_retired
-            run.log, run.member = end_open_statuses(stored.log, trace, run.settings), members.get(name, MemberView())
-            runs.append(run)
-    except UnreadableState as error:
-        raise refusal(path, str(error)) from None
-    attach_incidents(runs, state.incidents, [each for view in views for each in view.incidents], read_notes(path))
-    return runs
+    return read_results(config, path).runs
 
 
 def apply_command(
@@ -109,6 +94,7 @@ def apply_command(
     """
     with locked(path, COMMAND_PATIENCE):
         state, out = read_state(path), Output()
+        config = state.settings.under(config)
         if not (stored := state.turbines.get(name)):
             raise BadInput(f"{path} does not know {name}. It knows {some(sorted(state.turbines), 20, quote=False)}.")
         try:
@@ -128,6 +114,7 @@ def apply_command(
         stored.parts, stored.is_retired = turbine.save(), stored.is_retired or retires
         for event in out.alarms:
             state.turbines[event.turbine].events.append(event)
+        state.farms, state.incidents = farms.save(), state.incidents + out.incidents
         with staged(path) as new:
-            write_state(ReplayState(state.turbines, farms.save(), state.incidents + out.incidents), new)
+            write_state(state, new)
     return out

@@ -12,22 +12,24 @@ from typing import IO
 import pandas as pd
 
 from curvewatch.config import Config
+from curvewatch.config.remembered import Remembered
 from curvewatch.replay.farms import Farms
 from curvewatch.replay.history import ReplayHistory
 from curvewatch.replay.state_file import ReplayState, StoredTurbine, pack_trace, write_state
 from curvewatch.replay.turbine_replay import Job, TurbineResult
 from curvewatch.replay.workers import Slice, Work, processes_for, replay_turbines
-from curvewatch.results.calendar import ReportPeriod
+from curvewatch.results.calendar import Selection
 from curvewatch.results.status_log import end_open_statuses, merge_logs
 from curvewatch.results.turbine_run import TurbineRun, attach_incidents, without_strays
-from curvewatch.results.writing import load_warranted, write_results
+from curvewatch.results.writing import check_period, load_warranted, write_results
 from curvewatch.terminal import progress
 from detector.errors import BadInput
 from detector.records import PERIOD, AlarmEvent, IncidentEvent, Status
 from streams.files.dataset import Dataset
+from streams.files.findings import some
 from streams.files.writers import scores_csv, staged
 from streams.notes import NoteBook, read_notes
-from streams.wire import encode_alarm, encode_incident, iso_time
+from streams.wire import encode_alarm, encode_incident
 
 ALREADY, FILLED_IN = "already replayed", "filled in since"
 
@@ -43,7 +45,7 @@ class Replay:
     logs: Mapping[str, list[Status]] = field(default_factory=dict)
     history: ReplayHistory = field(default_factory=lambda: ReplayHistory(ReplayState()))
     state_file: Path | None = None  # to be replaced; the caller holds its lock
-    period: ReportPeriod = field(default_factory=ReportPeriod)  # of the tables and the report
+    selection: Selection = field(default_factory=Selection)  # for the tables and the report
 
 
 @dataclass
@@ -66,12 +68,18 @@ def replay_to(folder: Path, replay: Replay) -> Outcome:
     A failure leaves earlier files as they were. The state is replaced last, so that no event can be lost.
     """
     names = {*replay.data.turbines, *replay.history.turbines}
-    warranted = load_warranted({name: replay.config.turbine(name) for name in sorted(names)})
+    settings = {name: replay.config.turbine(name) for name in sorted(names)}
+    if replay.selection.farm not in (None, *(farms := sorted({each.farm for each in settings.values()}))):
+        known = f"The farms are {some(farms, 20)}." if any(farms) else "Name the farms in the config."
+        raise BadInput(f"--farm {replay.selection.farm}: no turbine has that `farm` setting. {known}")
+    warranted = load_warranted(settings)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
         scores = _ScoreSpool(stack.enter_context(tempfile.TemporaryFile(dir=folder)))
         outcome = replay_runs(replay, scores.add)
-        _check_period(outcome.runs, replay.period)
+        shown = [run for run in outcome.runs if replay.selection.holds(run.settings.farm)]
+        if any(replay.selection.period):
+            check_period(shown)
         if replay.state_file:
             write_state(outcome.state(), stack.enter_context(staged(replay.state_file)))
         files = {
@@ -82,7 +90,7 @@ def replay_to(folder: Path, replay: Replay) -> Outcome:
         for name, chunks in files.items():
             with stack.enter_context(staged(folder / name)).open("wb") as file:
                 file.writelines(chunks)
-        write_results(folder, outcome.runs, warranted, replay.data.notes, outcome.processes if replay.report else 0)
+        write_results(folder, shown, warranted, replay.data.notes, outcome.processes if replay.report else 0)
     return outcome
 
 
@@ -104,11 +112,11 @@ def replay_runs(replay: Replay, take_scores: Callable[[Mapping[str, bytes]], Non
         runs, history.incidents + incidents, [each for view in farms.views() for each in view.incidents], notes
     )
     for run in runs:
-        run.period = replay.period.span(run.settings.local_timezone)
+        run.period = replay.selection.period.span(run.settings.local_timezone)
 
     def state() -> ReplayState:
         turbines = {run.name: _stored(run, result, logs[run.name]) for run, result in zip(runs, results, strict=True)}
-        return ReplayState(turbines, farms.save(), history.incidents + incidents)
+        return ReplayState(turbines, farms.save(), history.incidents + incidents, Remembered.of(config))
 
     new = [result.run for result in results]
     counts = sum((run.counts for run in new), replay.data.dropped + Counter({FILLED_IN: history.filled_in}))
@@ -180,10 +188,3 @@ def _judge(
 def _stored(whole: TurbineRun, result: TurbineResult, log: list[Status]) -> StoredTurbine:
     past = pack_trace(whole.trace), whole.events, dict(whole.counts), whole.latest_notes, log
     return StoredTurbine(result.parts, result.clock, *past, whole.is_retired)
-
-
-def _check_period(runs: list[TurbineRun], period: ReportPeriod) -> None:
-    times = [run.table["timestamp"].iloc[[0, -1]] for run in runs if len(run.table)]
-    if any(period) and times and not any(len(run.period_table) for run in runs):
-        first, last = iso_time(min(map(min, times))), iso_time(max(map(max, times)))
-        raise BadInput(f"No record lies between --from and --to. The records run from {first} to {last}.")

@@ -9,16 +9,19 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 import pandas as pd
 import pyarrow as pa
 from msgspec import Struct
 
+from curvewatch.config.remembered import Remembered
 from curvewatch.results.trace import SCORED
 from detector.errors import BadInput, UnreadableState
 from detector.records import AlarmEvent, IncidentEvent, Status
 
+T = TypeVar("T")
 MAGIC = b"curvewatch replay state\n"
 VERSION = 1
 
@@ -38,6 +41,11 @@ class ReplayState(Struct):
     turbines: dict[str, StoredTurbine] = {}
     farms: dict[str, dict[str, bytes]] = {}
     incidents: list[IncidentEvent] = []
+    settings: Remembered = Remembered()
+
+
+class _SettingsOnly(Struct):
+    settings: Remembered = Remembered()
 
 
 @contextmanager
@@ -79,7 +87,16 @@ def locked(path: Path, patience: float = 0.0) -> Iterator[None]:
 
 
 def read_state(path: Path) -> ReplayState:
-    """Raises `BadInput` if the file is missing, damaged, or from a newer release."""
+    """Read a state file. Raises `BadInput` if it is missing, damaged, or from a newer release."""
+    return _read(path, ReplayState)
+
+
+def read_settings(path: Path) -> Remembered:
+    """Read only the settings that a state file was made with. Raises like `read_state`."""
+    return _read(path, _SettingsOnly).settings
+
+
+def _read(path: Path, kind: type[T]) -> T:
     try:
         data = memoryview(path.read_bytes())
     except OSError as error:
@@ -94,7 +111,7 @@ def read_state(path: Path) -> ReplayState:
     if head != _head(body):
         raise refusal(path, "it is damaged or cut short")
     try:
-        return msgspec.msgpack.decode(body, type=ReplayState)
+        return msgspec.msgpack.decode(body, type=kind)
     except (ValueError, RecursionError) as error:
         raise refusal(path, f"it is damaged ({error})") from None
 

@@ -33,6 +33,16 @@ class ReportPeriod(NamedTuple):
         return Span(start.timestamp() if start else -inf, end.timestamp() if end else inf)
 
 
+class Selection(NamedTuple):
+    """A period and a farm to report on; with None, every farm."""
+
+    period: ReportPeriod = ReportPeriod()
+    farm: str | None = None
+
+    def holds(self, farm: str) -> bool:
+        return self.farm in (None, farm)
+
+
 def parse_period(first: str | None, last: str | None) -> ReportPeriod:
     """Read `--from` and `--to`, each a month, a day or a moment. Raises `BadInput`.
 

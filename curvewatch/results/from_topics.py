@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
 from math import inf, nan
@@ -15,7 +14,7 @@ from curvewatch.config import Config
 from curvewatch.config.plant import open_decoder
 from curvewatch.fleet import Fleet
 from curvewatch.results.alarm_history import alarm_histories
-from curvewatch.results.calendar import ReportPeriod, Span
+from curvewatch.results.calendar import Selection, Span
 from curvewatch.results.trace import TraceBuilder, records_table
 from curvewatch.results.turbine_run import TurbineRun, attach_incidents
 from detector.curve.saved import NORMAL
@@ -37,14 +36,6 @@ AT_ONCE = 100_000  # messages that are held as objects before they become column
 NEVER = Span(inf, inf)  # the period of a turbine that was not asked for
 
 
-@dataclass
-class Selection:
-    """A period, and a farm; with None, every farm."""
-
-    period: ReportPeriod = field(default_factory=ReportPeriod)
-    farm: str | None = None
-
-
 def gather(archive: Archive, config: Config, selection: Selection) -> list[TurbineRun]:
     """The turbines that have state, or scores in the period, by name. Curves are as they stand now."""
     fleet = Fleet(config)
@@ -57,7 +48,7 @@ def gather(archive: Archive, config: Config, selection: Selection) -> list[Turbi
     @cache
     def period_of(name: str) -> Span:
         settings = fleet.settings(name)
-        return selection.period.span(settings.local_timezone) if selection.farm in (None, settings.farm) else NEVER
+        return selection.period.span(settings.local_timezone) if selection.holds(settings.farm) else NEVER
 
     wider = _spans_of_alarms(events, members, period_of)
     since = min([selection.period.span("UTC").start - DAY, *(span.start for span in wider.values())])

@@ -10,9 +10,11 @@ from curvewatch.losses.account import loss_accounts
 from curvewatch.losses.measured_curve import WarrantedCurve
 from curvewatch.results.tables import tables
 from curvewatch.results.turbine_run import TurbineRun
+from detector.errors import BadInput
 from detector.settings import TurbineSettings
 from streams.files.warranted import read_warranted
 from streams.files.writers import staged
+from streams.wire import iso_time
 
 
 def load_warranted(turbines: Mapping[str, TurbineSettings]) -> dict[str, WarrantedCurve]:
@@ -23,6 +25,14 @@ def load_warranted(turbines: Mapping[str, TurbineSettings]) -> dict[str, Warrant
         for name, settings in turbines.items()
         if settings.warranted_curve
     }
+
+
+def check_period(runs: Sequence[TurbineRun]) -> None:
+    """Raise `BadInput` if the turbines have records, and none of them lies in the period."""
+    times = [run.table["timestamp"].iloc[[0, -1]] for run in runs if len(run.table)]
+    if times and not any(len(run.period_table) for run in runs):
+        first, last = iso_time(min(map(min, times))), iso_time(max(map(max, times)))
+        raise BadInput(f"No record lies between --from and --to. The records run from {first} to {last}.")
 
 
 def write_results(

@@ -14,8 +14,9 @@ import pytest
 from msgspec.structs import replace
 
 from curvewatch.config import Config
-from curvewatch.replay.history import apply_command, read_runs
+from curvewatch.replay.history import apply_command
 from curvewatch.replay.state_file import MAGIC, VERSION, locked, read_state, write_state
+from curvewatch.results.reader import read_results
 from curvewatch.simulator import Fault
 from detector.errors import BadInput
 from detector.records import HOUR
@@ -166,7 +167,7 @@ def test_a_period_limits_the_tables_and_the_report_but_not_the_state(state, tmp_
 
 
 def test_notes_survive_the_next_replay_and_a_false_alarm_leaves_the_losses(state, tmp_path):
-    ids = {run.name: run.alarms[0].id for run in read_runs(state, Config(defaults=SETTINGS))}
+    ids = {run.name: run.alarms[0].id for run in read_results(Config(), state).runs}
     plan = {"turbine": "T01", "start": day(4.5), "until": day(6), "comment": "Retrofit"}
     notes = [
         Note(id=ids["T02"], act="false", author="ana", comment="=Lidar <b>campaign"),

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from curvewatch.cli.options import FILES, TURBINE, Files, From, To, configured
+from curvewatch.cli.options import FILES, TURBINE, Farm, Files, From, To, configured
 from curvewatch.cli.outputs import check_file, check_folder, remove_stale
-from curvewatch.results.calendar import parse_period
+from curvewatch.results.calendar import Selection, parse_period
 from curvewatch.terminal import say, warn
 from detector.errors import BadInput, UnreadableState
 
 if TYPE_CHECKING:
     from curvewatch.config import Config
 
-STATE_HELP = "Carry on from this file if it exists, and replace it after success."
+STATE_HELP = "Carry on from this file if it exists, with its settings, and replace it after success."
 
 
-@configured(*TURBINE, *FILES)
+@configured(*TURBINE, *FILES, remembered=False)
 def replay(
     config: "Config",
     files: Files,
@@ -32,12 +32,13 @@ def replay(
     jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes; one a core by default.")] = None,
     start: From = None,
     end: To = None,
+    farm: Farm = None,
 ) -> None:
     """Run the detector over SCADA exports, with no server.
 
     Example: curvewatch replay scada.csv --rated-power 2050 --elevation 411 --out results
     """
-    period = parse_period(start, end)
+    selection = Selection(parse_period(start, end), farm)
     check_folder(out)
     if state:
         check_file(state, "--state")
@@ -56,24 +57,28 @@ def replay(
             state.resolve().parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(state))
         earlier = read_state(state) if state and state.exists() else ReplayState()
+        kept = earlier.settings.for_next_replay(config)
+        if keys := sorted({*kept.written_keys, *kept.flags} - {*config.fleet}):
+            say(f"Settings that {state} remembers, and that stay in force: {', '.join(keys)}.")
+        config = kept.under(config)
         data = read_dataset(files, config)
         if earlier.turbines and not earlier.turbines.keys() & {*data.turbines, config.input.turbine}:
             _check_names_match(sorted(earlier.turbines), data.turbines, files, named=bool(config.input.turbine))
         logs = read_statuses(status or [], config, sorted({*data.turbines, *earlier.turbines}))
         try:
             outcome = replay_to(
-                out, Replay(data, config, not no_report, jobs, logs, ReplayHistory(earlier), state, period)
+                out, Replay(data, config, not no_report, jobs, logs, ReplayHistory(earlier), state, selection)
             )
         except UnreadableState as error:
             raise refusal(state or out, str(error)) from None
-    print_runs(outcome.runs, outcome.counts, outcome.notes)
+    print_runs([run for run in outcome.runs if selection.holds(run.settings.farm)], outcome.counts, outcome.notes)
     say()
     if no_report:
         remove_stale(out / "report.html")
     if earlier.turbines:
         if late := outcome.counts["late"]:
             warn(f"{late:,} records are older than the state. Their energy is counted, but they were not judged.")
-        covered = "the period asked for" if any(period) else "the whole time"
+        covered = "the period asked for" if any(selection.period) else "the whole time"
         say(f"Carried on from {state}. The alarms above, the tables and the report cover {covered};")
         say("the events, scores.csv and the count of records hold only what is new.")
     elif state:

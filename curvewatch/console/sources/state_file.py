@@ -9,8 +9,9 @@ from pathlib import Path
 from curvewatch.config import Config
 from curvewatch.console.sources.base import Notice, Source
 from curvewatch.console.status import FleetStatus, History, TurbineStatus
-from curvewatch.replay.history import read_runs
+from curvewatch.replay.state_file import read_settings
 from curvewatch.report.html import moment
+from curvewatch.results.reader import read_results
 from curvewatch.results.turbine_run import TurbineRun, incidents_of
 from detector.errors import BadInput
 from streams.notes import notes_path, read_notes
@@ -24,6 +25,7 @@ class StateFileSource(Source):
     def __init__(self, path: Path, config: Config) -> None:
         super().__init__(config)
         self.origin, self.state_file, self._path = path.name, path, path
+        self._given = config  # a later replay may remember other settings
         self._lock = threading.Lock()
         self._runs: dict[str, TurbineRun] = {}
         self._error = ""
@@ -61,7 +63,8 @@ class StateFileSource(Source):
         return replace(run, trace=rows, counts=Counter(rows["status"].tolist()))
 
     def _read_state(self) -> None:
-        runs, status = read_runs(self._path, self.config), FleetStatus()
+        config = read_settings(self._path).under(self._given)
+        runs, status = read_results(config, self._path).runs, FleetStatus()
         status.notes = read_notes(self._path)
         status.turbines = {run.name: TurbineStatus(run.view, run.member) for run in runs if not run.is_retired}
         histories: list[History] = [*(alarm for run in runs for alarm in run.alarms), *incidents_of(runs)]
@@ -69,7 +72,7 @@ class StateFileSource(Source):
             status.add_events(history.events)
             if history.is_open:
                 status.set_standing(history.id, [history.latest])
-        self._runs, self.status = {run.name: run for run in runs}, status
+        self.config, self._runs, self.status = config, {run.name: run for run in runs}, status
 
 
 def _stamp(path: Path) -> Stamp:
