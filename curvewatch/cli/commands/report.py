@@ -78,7 +78,7 @@ def _nothing(results: "Results", turbine: str | None, farm: str | None, has_peri
 
     origin, names = results.origin, [run.name for run in results.runs]
     if turbine is not None and names and turbine not in names:
-        return f"--turbine {turbine}: the records do not know it. They hold {some(names, 20, quote=False)}."
+        return f"--turbine {turbine}: the results do not know it. They know {some(names, 20, quote=False)}."
     if farm is not None and not names:
         where = "on the topics" if is_live else f"in {origin}"
         return f"--farm {farm}: no turbine {where} has that `farm` setting. Check the name, and --config."
