@@ -24,9 +24,9 @@ class Query(Struct):
     end: str = field(default="", name="to")
 
 
-def search(status: FleetStatus, query: Query) -> list[Entry]:
+def search(status: FleetStatus, query: Query, zone: str = "UTC") -> list[Entry]:
     """Open ones first, by urgency; then the others, the newest first. Raises `BadInput`."""
-    start, end = parse_span(query.start, query.end)
+    start, end = parse_span(query.start, query.end, zone)
     words = query.q.casefold().split()
     members = None if query.incident is None else {entry.id for entry in status.members(query.incident)}
     is_past = query.state in ("all", "cleared", "false")
@@ -45,15 +45,15 @@ def search(status: FleetStatus, query: Query) -> list[Entry]:
     return sorted(found, key=_order, reverse=True)
 
 
-def parse_span(first: str, last: str) -> Span:
-    """Read the fields `from` and `to` as the commands do, in UTC. An empty one sets no limit. Raises `BadInput`."""
+def parse_span(first: str, last: str, zone: str) -> Span:
+    """Read the fields `from` and `to` as the commands do. An empty one sets no limit. Raises `BadInput`."""
     try:
         period = parse_period(first, last)
     except BadInput as error:
         raise BadInput(str(error).replace("--", "")) from None
     if not all(1970 <= moment.year < 2200 for moment in period if moment):
         raise BadInput("A date must lie between 1970 and 2200.")
-    return period.span("UTC")
+    return period.span(zone)
 
 
 def _order(entry: Entry) -> tuple[float, ...]:

@@ -1,8 +1,9 @@
 """The fleet as it stands: its turbines, and its alarms and incidents with what operators have done about them."""
 
+import itertools
 import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import inf, isnan, nan
@@ -17,6 +18,7 @@ from streams.notes import NoteBook
 History = AlarmHistory | IncidentHistory
 Event = AlarmEvent | IncidentEvent
 State = Literal["unacknowledged", "acknowledged", "shelved", "false", "cleared"]
+_SERIALS = itertools.count()
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,8 @@ class FleetStatus:
     """Sources write to it from their threads. Readers take no lock, and copy a dict before they walk it."""
 
     def __init__(self) -> None:
+        self.serial = next(_SERIALS)  # tells it from the status of a state file that has been replaced
+        self.event_counts: Counter[str] = Counter()  # of alarms, by turbine
         self.turbines: dict[str, TurbineStatus] = {}
         self.notes = NoteBook()
         self._lock = threading.Lock()
@@ -112,6 +116,8 @@ class FleetStatus:
             for event in events:
                 self._events.setdefault(event.id, []).append(event)
                 changed[event.id] = None
+                if isinstance(event, AlarmEvent):
+                    self.event_counts[event.turbine] += 1
             for key in changed:
                 self._update(key)
 
@@ -161,6 +167,14 @@ class FleetStatus:
         """The time of the fleet's newest record, or the present if there is none or it is dated ahead."""
         now, times = time.time(), (turbine.last_record for turbine in list(self.turbines.values()))
         return min(max((each for each in times if not isnan(each)), default=now), now)
+
+    @property
+    def farms(self) -> dict[str, list[str]]:
+        """The names of each farm's turbines, all in order. Turbines with no `farm` are under the empty name."""
+        farms = defaultdict(list)
+        for farm, name in sorted((turbine.view.farm, name) for name, turbine in self.turbines.copy().items()):
+            farms[farm].append(name)
+        return dict(farms)
 
     def entry(self, key: str) -> Entry | None:
         history = self._histories.get(key)

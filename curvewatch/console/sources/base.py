@@ -65,6 +65,9 @@ class Source(ABC):
         run = self._stored_run(turbine, start - lead_in, end)
         return replace(self._with_alarms(run, start - lead_in, end), period=Span(start, end))
 
+    def zone_of(self, turbine: str) -> str:
+        return self.config.turbine(turbine).local_timezone
+
     def run_without_records(self, turbine: str, own: TurbineStatus) -> TurbineRun:
         """Far quicker than `run`. It has only the open alarms."""
         run = TurbineRun(turbine, self.config.turbine(turbine), own.view, None, _NO_TRACE, member=own.member)

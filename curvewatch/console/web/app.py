@@ -13,7 +13,7 @@ from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable
 from werkzeug.routing import BaseConverter
 
 from curvewatch.console.sources.base import Source
-from curvewatch.console.web import api, context, pages
+from curvewatch.console.web import api, context, forms, pages
 from curvewatch.console.web.access import Access, AccessSettings
 from detector.errors import BadInput
 from streams.errors import ServiceError
@@ -53,7 +53,7 @@ def _error_page(error: HTTPException) -> ResponseReturnValue:
     headers = [header for header in error.get_headers() if header[0] != "Content-Type"]
     if error.code == 503 and request.method == "GET":
         headers.append(("Refresh", "3"))  # the page tries again by itself
-    if request.path.startswith("/api/") and not api.is_plain_form():
+    if request.path.startswith("/api/") and not forms.is_plain_form():
         return jsonify(error=error.description), error.code or 500, headers
     return render_template("message.html", title=error.name, text=error.description), error.code or 500, headers
 

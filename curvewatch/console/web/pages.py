@@ -2,40 +2,44 @@
 
 from heapq import nlargest
 from math import isnan
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
-from flask import Blueprint, current_app, redirect, render_template, request
+from flask import Blueprint, current_app, redirect, request
 from flask.typing import ResponseReturnValue
 from msgspec import Meta, Struct, field
 
-from curvewatch.console.acts import LONGEST_COMMENT
 from curvewatch.console.evidence import Evidence, daily_load
 from curvewatch.console.overview import farm_overviews, tile
-from curvewatch.console.search import Query, parse_span, search
+from curvewatch.console.search import Query, search
 from curvewatch.console.shift import alarm_load, hand_over
-from curvewatch.console.web.api import arguments
-from curvewatch.console.web.context import entry_url, find_entry, find_turbine, status
+from curvewatch.console.web.context import (
+    LONGEST_PERIOD,
+    chosen_farm,
+    chosen_period,
+    entry_url,
+    find_entry,
+    find_turbine,
+    page,
+    status,
+)
+from curvewatch.console.web.forms import arguments, parse_span
 from curvewatch.report.labels import STATUS_NAMES
-from detector.errors import BadInput
 from detector.kinds import KINDS, PERFORMANCE
-from detector.records import DAY, HOUR, PERIOD
+from detector.records import DAY, HOUR
 from detector.statuses import CATEGORIES
 from streams.notes import Note
 
 routes = Blueprint("pages", __name__)
 CONSTANTS = {
-    "few": 10,  # rows of a list that is not the page's subject
     "most_tiles": 150,  # turbines that the fleet page shows one by one
     "most_notes": 300,
     "shift": 8 * HOUR,  # that a form for planned work proposes
-    "longest_comment": LONGEST_COMMENT,
     "statuses": STATUS_NAMES,
     "plan_categories": sorted(
         (each.title for each in CATEGORIES.values() if each.is_ordered), key=lambda title: "maintenance" not in title
     ),
 }
 LATELY, MOST_LATELY = 30 * DAY, 5  # cleared alarms on the fleet page
-LONGEST_PERIOD = 3660  # days
 
 
 class Arguments(Struct):
@@ -48,12 +52,6 @@ class Arguments(Struct):
     since: str = ""
     start: str = field(default="", name="from")
     end: str = field(default="", name="to")
-
-
-class Period(NamedTuple):
-    start: float
-    end: float
-    days: int | None  # if it runs up to the last record
 
 
 @routes.get("/")
@@ -114,7 +112,7 @@ def alarm(key: str) -> ResponseReturnValue:
 @routes.get("/turbines/<name:name>")
 def turbine(name: str) -> str:
     fleet, own = status(), find_turbine(name)
-    period = _period(fleet.clock if isnan(own.last_record) else own.last_record)
+    period = chosen_period(fleet.clock if isnan(own.last_record) else own.last_record)
     still_open = search(fleet, Query(turbine=name))
     past = [entry for entry in fleet.entries(period.start, period.end, name) if not entry.history.is_open]
     charts, counts = _evidence().of_turbine(name, period.start, period.end)
@@ -134,7 +132,7 @@ def turbine(name: str) -> str:
 
 @routes.get("/work")
 def work() -> str:
-    farm = arguments(Arguments).farm
+    farm = chosen_farm()
     items, has_history = _evidence().work_list(farm)
     return _page("work.html", farm=farm, items=items, has_history=has_history)
 
@@ -156,30 +154,18 @@ def handover() -> str:
 
 @routes.get("/load")
 def load() -> str:
-    period, farm = _period(status().clock), arguments(Arguments).farm
+    period, farm = chosen_period(status().clock), chosen_farm()
     found = alarm_load(status(), period.start, period.end, farm)
     return _page("load.html", period=period, farm=farm, load=found, figure=daily_load(found.entries, *period[:2]))
 
 
 def _page(template: str, **values: object) -> str:
-    return render_template(template, **CONSTANTS, **values)
+    return page(template, **CONSTANTS, **values)
 
 
 def _evidence() -> Evidence:
     found: Evidence = current_app.extensions["evidence"]
     return found
-
-
-def _period(last_record: float) -> Period:
-    given = arguments(Arguments)
-    if not (given.start or given.end):
-        return Period(last_record + PERIOD - given.days * DAY, last_record + PERIOD, given.days)
-    start, end = parse_span(given.start, given.end)
-    end = end if given.end else max(last_record, start) + PERIOD
-    start = start if given.start else end - given.days * DAY
-    if end - start > LONGEST_PERIOD * DAY:
-        raise BadInput(f"Choose a period of at most {LONGEST_PERIOD:,} days.")
-    return Period(start, end, None)
 
 
 def _plans(start: float, end: float = float("inf"), turbine: str | None = None) -> list[Note]:

@@ -1,0 +1,48 @@
+"""Each farm's loss accounts over all the records that the console holds, and what pages derive from them."""
+
+from collections.abc import Callable, Hashable
+from math import inf
+from typing import TypeVar
+
+from curvewatch.console.cache import Cache
+from curvewatch.console.sources.base import Source
+from curvewatch.losses.account import LossAccount, loss_accounts
+from curvewatch.results.writing import load_warranted
+from detector.records import HOUR
+
+T = TypeVar("T")
+FARMS_KEPT = 1  # with their records, which take about 4 MB for each turbine
+RESULTS_KEPT = 200  # that were derived from them, each of about 100 KB
+_WITHOUT_EFFECT = ("acknowledge", "shelve", "comment")  # on the accounts
+
+
+class FarmAccounts:
+    """Made when first asked for, and again once a note, an alarm, the state file or the hour has changed."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._accounts, self._derived = source, Cache(FARMS_KEPT), Cache(RESULTS_KEPT)
+
+    def of(self, farm: str) -> dict[str, LossAccount]:
+        """By turbine. It takes some seconds for a large farm."""
+
+        def make() -> dict[str, LossAccount]:
+            runs = [self._source.run(name, -inf, inf) for name in self._source.status.farms.get(farm, ())]
+            return loss_accounts(runs, load_warranted({run.name: run.settings for run in runs}))
+
+        return self._accounts.get(farm, self.revision(farm), make)
+
+    def cached(self, farm: str, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gives, kept for as long as the farm's accounts hold."""
+        return self._derived.get((farm, key), self.revision(farm), make)
+
+    def revision(self, farm: str) -> Hashable:
+        """Changes when the farm's accounts may have."""
+        status = self._source.status
+        names = status.farms.get(farm, ())
+        notes = frozenset(
+            note.uid
+            for note in status.notes.notes()
+            if note.act not in _WITHOUT_EFFECT and (not note.turbine or note.turbine in names)
+        )
+        events = sum(status.event_counts[name] for name in names)
+        return status.serial, tuple(names), status.clock // HOUR, events, notes, self._source.is_indexed
