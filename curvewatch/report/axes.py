@@ -1,20 +1,23 @@
 """The range and the ticks of an axis."""
 
+from datetime import datetime, timedelta
 from math import ceil, floor, log10
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
+from curvewatch.results.calendar import month_at, month_start
 from detector.records import DAY, HOUR
 
-# The rough length of a step, its name in pandas, and how a tick is written.
+MONTH = 30 * DAY
+# The rough length of a step, and how a tick is written.
 TIME_STEPS = (
-    *((hours * HOUR, f"{hours}h", "%H:%M") for hours in (1, 2, 3, 6, 12)),
-    *((days * DAY, f"{days}D", "%d %b") for days in (1, 2, 4, 7, 14)),
-    *((months * 30 * DAY, f"{months}MS", "%b %Y") for months in (1, 2, 3, 6)),
-    *((years * 365 * DAY, f"{years}YS", "%Y") for years in (1, 2, 5, 20, 100)),
+    *((hours * HOUR, "%H:%M") for hours in (1, 2, 3, 6, 12)),
+    *((days * DAY, "%d %b") for days in (1, 2, 4, 7, 14)),
+    *((months * MONTH, "%b %Y") for months in (1, 2, 3, 6)),
+    *((years * 12 * MONTH, "%Y") for years in (1, 2, 5, 20, 100)),
 )
 
 
@@ -47,15 +50,20 @@ def number_axis(label: str, *values: ArrayLike, steps: int = 5) -> Axis:
     return Axis(label, low, high, [(tick, f"{tick:,.{decimals}f}".replace("-", "−")) for tick in ticks])
 
 
-def time_axis(start: float, end: float, steps: int = 8) -> Axis:
-    """An axis between two epoch seconds, in UTC. Among hours, midnight is written as its date."""
-    end = max(end, start + HOUR)
-    length, step, style = next((each for each in TIME_STEPS if each[0] * steps >= end - start), TIME_STEPS[-1])
-    first, last = pd.Timestamp(int(start), unit="s"), pd.Timestamp(int(end), unit="s")
-    origin = first.normalize() if length < 30 * DAY else first.normalize().replace(month=1, day=1)
-    ticks = [
-        (tick.timestamp(), tick.strftime("%d %b" if length < DAY and not tick.hour else style))
-        for tick in pd.date_range(origin, last, freq=step)
-        if tick >= first
-    ]
-    return Axis("Time (UTC)", start, end, ticks)
+def time_axis(start: float, end: float, steps: int = 8, zone: str = "UTC") -> Axis:
+    """An axis between two epoch seconds, with ticks in a time zone. Among hours, midnight is written as its date."""
+    end, local = max(end, start + HOUR), ZoneInfo(zone)
+    length, style = next((each for each in TIME_STEPS if each[0] * steps >= end - start), TIME_STEPS[-1])
+    if length < MONTH:
+        midnight = datetime.fromtimestamp(start, local).replace(hour=0, minute=0, second=0, microsecond=0)
+        places = range(int((end - midnight.timestamp()) // length) + 2)
+        ticks = [midnight + timedelta(seconds=place * length) for place in places]
+    else:
+        months = range(month_at(start, zone) // 12 * 12, month_at(end, zone) + 1, round(length / MONTH))
+        ticks = [datetime.fromtimestamp(month_start(month, zone), local) for month in months]
+    labels = {
+        time: tick.strftime("%d %b" if length < DAY and not tick.hour else style)
+        for tick in ticks
+        if start <= (time := tick.timestamp()) <= end
+    }
+    return Axis(f"Time ({zone})", start, end, list(labels.items()))

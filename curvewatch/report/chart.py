@@ -2,7 +2,11 @@
 
 A report has a picture for each of hundreds of alarms. Matplotlib takes a quarter of a second over one such
 picture, and these take a few milliseconds; they also stay sharp in print, and their text stays text.
+Only the marks stretch with the page, so labels keep their size on a phone.
 """
+
+from itertools import pairwise
+from math import ceil
 
 import numpy as np
 from markupsafe import Markup, escape
@@ -10,7 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from curvewatch.report.axes import Axis
 
-LEFT, RIGHT, ABOVE, BELOW = 50, 22, 24, 38  # margins around a panel, in pixels
+LEFT, RIGHT = 50, 22  # pixels beside a panel, as in templates/style.css
+PHONE_TICKS = 4  # the most labels that fit under a panel on a phone
 
 
 class Panel:
@@ -22,12 +27,13 @@ class Panel:
         self._marks: list[str] = []
 
     def line(self, x: ArrayLike, y: ArrayLike, style: str, label: str = "") -> None:
-        path = "".join(_trail(run) + "h0" for run in _runs(self._pixels(x, y)))
+        points = self._pixels(x, y)
+        path = "".join(_trail(points[run]) + "h0" for run in _runs(points))
         self._add("line", style, label, path)
 
     def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, style: str, label: str = "") -> None:
         edges = np.hstack([self._pixels(x, low), self._pixels(x, high)])
-        path = "".join(_trail(np.vstack([run[:, :2], run[::-1, 2:]])) + "z" for run in _runs(edges))
+        path = "".join(_trail(np.concatenate([edges[run, :2], edges[run, 2:][::-1]])) + "z" for run in _runs(edges))
         self._add("area", style, label, path)
 
     def dots(self, x: ArrayLike, y: ArrayLike, style: str, label: str = "", grain: int = 1) -> None:
@@ -35,48 +41,50 @@ class Panel:
         points = self._pixels(x, y)
         points = points[((points >= 0) & (points <= (self.width, self.height))).all(axis=1)].astype(int)
         _, first = np.unique(points // grain @ (self.height + 1, 1), return_index=True)
-        moves = np.diff(points[first], axis=0, prepend=0).tolist()
-        self._add("dots", style, label, "".join(f"m{right} {down}h0" for right, down in moves))
+        moves = np.diff(points[first], axis=0, prepend=0)
+        self._add("dots", style, label, "m%d %dh0" * len(moves) % tuple(moves.ravel().tolist()))
 
     def whiskers(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, style: str, label: str = "") -> None:
         ends = np.hstack([self._pixels(x, low), self._pixels(x, high)])
-        path = "".join(f"M{at:.0f} {start:.0f}V{end:.0f}" for run in _runs(ends) for at, start, _, end in run)
+        path = "".join(f"M{at:.0f} {start:.0f}V{end:.0f}" for at, start, _, end in _finite(ends))
         self._add("line", style, label, path)
 
     def bars(self, x: ArrayLike, width: float, low: ArrayLike, high: ArrayLike, style: str, label: str = "") -> None:
         """A bar from `low` to `high` at each x. `width` is in the units of x."""
         corners = np.hstack([self._pixels(np.subtract(x, width / 2), low), self._pixels(np.add(x, width / 2), high)])
-        path = "".join(f"M{a:.0f} {b:.0f}H{c:.0f}V{d:.0f}H{a:.0f}z" for run in _runs(corners) for a, b, c, d in run)
+        path = "".join(f"M{a:.0f} {b:.0f}H{c:.0f}V{d:.0f}H{a:.0f}z" for a, b, c, d in _finite(corners))
         self._add("area", style, label, path)
 
     def span(self, start: float, end: float, style: str, label: str = "") -> None:
         """Shade a stretch of the x axis."""
-        (left, _), (right, _) = self._pixels([start, end], 0)
+        (left, _), (right, _) = self._pixels([start, end], 0).tolist()
         self._add("area", style, label, f"M{left:.0f} 0h{max(right - left, 1):.0f}V{self.height}H{left:.0f}z")
 
     def level(self, y: float, style: str, label: str = "") -> None:
         self.line([self.x.low, self.x.high], y, style, label)
 
-    def svg(self, top: int, lowest: bool) -> str:
-        """The panel as an SVG group. Only the lowest panel of a figure writes out the x axis."""
-        across = self._pixels([at for at, _ in self.x.ticks], 0)[:, 0].astype(int)
-        down = self._pixels(0, [at for at, _ in self.y.ticks])[:, 1].astype(int)
-        grid = "".join([*(f"M{at} 0V{self.height}" for at in across), *(f"M0 {at}H{self.width}" for at in down)])
-        texts = [text(0, -8, self.y.label, "name")]
-        texts += [text(-6, at + 4, tick, "end") for at, (_, tick) in zip(down, self.y.ticks, strict=True)]
+    def svg(self, title: str, lowest: bool) -> str:
+        """The panel under the name of its y axis. Only the lowest panel of a figure writes out the x axis."""
+        x, y = self.x, self.y
+        across = [(at - x.low) / (x.high - x.low) for at, _ in x.ticks]
+        down = [(y.high - at) / (y.high - y.low) * self.height for at, _ in y.ticks]
+        grid = "".join(f"M{at * self.width:.0f} 0V{self.height}" for at in across)
+        grid += "".join(f"M0 {at:.0f}H{self.width}" for at in down)
+        texts = "".join(text("-6", at + 4, tick, "end") for at, (_, tick) in zip(down, y.ticks, strict=True))
         if lowest:
-            texts += [text(at, self.height + 16, tick) for at, (_, tick) in zip(across, self.x.ticks, strict=True)]
-            texts.append(text(self.width // 2, self.height + 33, self.x.label))
+            texts += x_labels(x, self.height + 16) + text("50%", self.height + 33, x.label)
         return (
-            f'<g transform="translate({LEFT} {top})"><path class="grid" d="{grid}"/>'
-            f'<svg width="{self.width}" height="{self.height}">{"".join(self._marks)}</svg>'
-            f'<path class="frame" d="M0 0V{self.height}H{self.width}"/>{"".join(texts)}</g>'
+            f'<b>{escape(y.label)}</b><svg class="panel{" lowest" * lowest}" height="{self.height}" role="img" '
+            f'aria-label="{escape(title)}"><svg viewBox="0 0 {self.width} {self.height}" preserveAspectRatio="none">'
+            f'<path class="grid" d="{grid}"/>{"".join(self._marks)}</svg>{texts}</svg>'
         )
 
     def _pixels(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
         across = (np.asarray(x, float) - self.x.low) / (self.x.high - self.x.low) * self.width
         down = (self.y.high - np.asarray(y, float)) / (self.y.high - self.y.low) * self.height
-        return np.column_stack(np.broadcast_arrays(across, down)).clip(-9999, 9999).round()
+        points = np.empty((np.broadcast(across, down).size, 2))
+        points[:, 0], points[:, 1] = across, down
+        return np.rint(points.clip(-9999, 9999))
 
     def _add(self, shape: str, style: str, label: str, path: str) -> None:
         if path:
@@ -85,37 +93,53 @@ class Panel:
                 self.legend[label] = shape, style
 
 
-def figure(title: str, *panels: Panel) -> Markup:
-    """Panels that share an x axis, one above the other, with their legend. `title` is for screen readers."""
-    drawn, bottom = [], 0
-    for panel in panels:
-        drawn.append(panel.svg(bottom + ABOVE, panel is panels[-1]))
-        bottom += ABOVE + panel.height + 4
+def figure(title: str, *panels: Panel, caption: str = "") -> Markup:
+    """Panels that share an x axis, one above the other, with their legend.
+
+    `title` is for screen readers, and `caption` says what to look for.
+    """
+    drawn = [panel.svg(title if panel is panels[0] else panel.y.label, panel is panels[-1]) for panel in panels]
     legend = {name: looks for panel in panels for name, looks in panel.legend.items()}
-    return framed(title, panels[0].width + LEFT + RIGHT, bottom + BELOW - 4, "".join(drawn), legend)
+    return framed(panels[0].width + LEFT + RIGHT, "".join(drawn), legend, caption)
 
 
-def framed(title: str, width: int, height: int, svg: str, legend: dict[str, tuple[str, str]]) -> Markup:
-    """Wrap SVG marks in a `<figure>` with its legend."""
+def framed(width: int, html: str, legend: dict[str, tuple[str, str]], caption: str) -> Markup:
+    """Wrap a drawing in a `<figure>` of at most `width` pixels, with its legend and caption."""
     keys = "".join(f'<span><i class="{" ".join(looks)}"></i>{escape(name)}</span>' for name, looks in legend.items())
     return Markup(
-        f'<figure style="flex:{width} 1 {width * 0.8:.0f}px;max-width:{width}px">'
-        f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">{svg}</svg>'
-        f"<figcaption>{keys}</figcaption></figure>"
+        f'<figure style="flex:{width} 1 {width * 0.8:.0f}px;max-width:{width}px">{html}'
+        f"<figcaption>{keys}{f'<p>{escape(caption)}</p>' if caption else ''}</figcaption></figure>"
     )
 
 
-def text(x: float, y: float, words: str, style: str = "") -> str:
+def x_labels(axis: Axis, y: float) -> str:
+    """The labels of an x axis. A phone leaves out the minor ones."""
+    every = ceil(len(axis.ticks) / PHONE_TICKS)
+    return "".join(
+        text(f"{(at - axis.low) / (axis.high - axis.low):.1%}", y, tick, "minor" if number % every else "")
+        for number, (at, tick) in enumerate(axis.ticks)
+    )
+
+
+def text(x: str, y: float, words: str, style: str = "") -> str:
+    """An SVG label. `x` is in pixels, or a percentage of the width."""
     looks = f' class="{style}"' if style else ""
-    return f'<text x="{x:.0f}" y="{y:.0f}"{looks}>{escape(words)}</text>'
+    return f'<text x="{x}" y="{y:.0f}"{looks}>{escape(words)}</text>'
 
 
-def _runs(points: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+def _finite(points: NDArray[np.float64]) -> list[list[float]]:
+    rows: list[list[float]] = points[np.isfinite(points).all(axis=1)].tolist()
+    return rows
+
+
+def _runs(points: NDArray[np.float64]) -> list[slice]:
     """The stretches of rows that hold no NaN."""
-    edges = np.flatnonzero(np.diff(np.isfinite(points).all(axis=1), prepend=False, append=False))
-    return [points[start:end] for start, end in edges.reshape(-1, 2)]
+    gaps = [-1, *np.isnan(points).any(axis=1).nonzero()[0].tolist(), len(points)]
+    return [slice(before + 1, after) for before, after in pairwise(gaps) if after > before + 1]
 
 
 def _trail(points: NDArray[np.float64]) -> str:
-    (x, y), *steps = np.diff(points, axis=0, prepend=0).astype(int).tolist()
-    return f"M{x} {y}" + ("l" + " ".join(f"{right} {down}" for right, down in steps) if steps else "")
+    steps = (points[1:] - points[:-1]).astype(int).ravel().tolist()
+    return f"M{points[0, 0]:z.0f} {points[0, 1]:z.0f}" + ("l%d" + " %d" * (len(steps) - 1) if steps else "") % tuple(
+        steps
+    )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import ceil, isnan
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,7 @@ from markupsafe import Markup
 
 from curvewatch.losses.account import LOST, key_figures
 from curvewatch.report.axes import Axis, number_axis
-from curvewatch.report.chart import Panel, figure, framed, text
-from curvewatch.report.html import number
+from curvewatch.report.chart import Panel, figure
 from curvewatch.report.labels import CAUSE_NAMES
 
 WIDTH = 1100
@@ -18,8 +18,6 @@ MOST_TICKS = 12
 LEAST_MONTHS = 6  # of room on the axis, so that one month's bar does not fill the page
 WORTH_SHOWING = 50.0  # kWh; less is 0.0 MWh
 LEAST_ZOOM = 0.01  # of possible energy: a waterfall shows at least this much under its shortest bar
-# The waterfall, in pixels.
-STEP_HEIGHT, NAME_WIDTH, BAR_WIDTH, VALUE_WIDTH = 21, 145, 365, 180
 
 Figures = dict[str, float]  # a row of `key_figures`
 
@@ -59,36 +57,52 @@ def monthly_losses(months: EnergyTable) -> Markup | None:
     panel = Panel(x, number_axis("Energy lost (MWh)", 0, tops), WIDTH, 200)
     for cause in months.causes:
         panel.bars(places, 0.7, tops[cause] - lost[cause], tops[cause], cause, CAUSE_NAMES[cause])
-    return figure("Energy lost each month, by cause", panel)
+    return figure(
+        "Energy lost each month, by cause", panel, caption="Look for a cause that grows, or comes back each season."
+    )
 
 
-def waterfall(table: EnergyTable) -> Markup | None:
-    """Draw the steps from possible to produced energy, the largest loss first, and the budget under them."""
+class Step(NamedTuple):
+    """A row of a waterfall: a total, or a change of the running total. Its bar is in shares of the width."""
+
+    name: str
+    style: str
+    kwh: float
+    is_total: bool = False
+    left: float = 0.0
+    width: float = 0.0
+    is_cut: bool = False
+
+
+def with_bars(steps: list[Step]) -> list[Step]:
+    """Place each step's bar. Changes of a per cent would be hairlines, so the totals' bars are cut short."""
+    level, spans = 0.0, []
+    for step in steps:
+        before = 0.0 if step.is_total else level
+        level = before + step.kwh
+        spans.append((before, level))
+    least, most = min(after for _, after in spans), max(after for _, after in spans)
+    cut = max(least - max(most - least, LEAST_ZOOM * most), 0)
+    ends = ((np.sort(spans) - cut).clip(min=0) / (most - cut or 1)).tolist()
+    return [
+        step._replace(left=left, width=right - left, is_cut=step.is_total and cut > 0)
+        for step, (left, right) in zip(steps, ends, strict=True)
+    ]
+
+
+def waterfall(table: EnergyTable) -> list[Step]:
+    """The steps from possible to produced energy, the largest loss first, and the budget under them."""
     total = table.total
-    if not (possible := total["possible"]) > 0:
-        return None
-    steps, left = [("Possible", "possible", 0.0, possible)], possible
-    for cause in sorted(table.causes, key=lambda cause: -total[cause]):
-        left -= total[cause]
-        steps.append((CAUSE_NAMES[cause], cause, left, total[cause]))
-    steps.append(("Produced", "produced", 0.0, total["produced"]))
+    if not total["possible"] > 0:
+        return []
+    steps = [Step("Possible", "possible", total["possible"], is_total=True)]
+    steps += sorted(
+        (Step(CAUSE_NAMES[cause], cause, -total[cause]) for cause in table.causes), key=lambda each: each.kwh
+    )
+    steps.append(Step("Produced", "produced", total["produced"], is_total=True))
     if not isnan(total["budget"]):
-        steps.append(("Budget", "budget", 0.0, total["budget"]))
-    # Losses of a per cent would be hairlines, so the long bars are cut short, and show a break.
-    totals = [kwh for _, style, _, kwh in steps if style not in LOST]
-    cut = max(min(totals) - max(max(totals) - min(totals), LEAST_ZOOM * possible), 0)
-    scale, right, parts = BAR_WIDTH / (max(totals) - cut), NAME_WIDTH + BAR_WIDTH + VALUE_WIDTH, []
-    for row, (name, style, start, kwh) in enumerate(steps):
-        top, sign = row * STEP_HEIGHT + 2, -1 if style in LOST else 1
-        x, end = (NAME_WIDTH + max(each - cut, 0) * scale for each in (start, start + kwh))
-        parts += [
-            text(NAME_WIDTH - 10, top + 12, name, "end ink"),
-            f'<rect class="area {style}" x="{x:.1f}" y="{top}" width="{max(end - x, 1):.1f}" height="16"/>',
-            f'<path class="break" d="M{x + 24:.0f} {top - 1}l-6 18m12 -18l-6 18"/>' if cut and sign > 0 else "",
-            text(right - 58, top + 12, f"{number(sign * kwh / 1000, ',.1f')} MWh", "end ink"),
-            text(right - 4, top + 12, number(kwh / possible, ".1%"), "end"),
-        ]
-    return framed("From possible to produced energy", right, len(steps) * STEP_HEIGHT + 2, "".join(parts), {})
+        steps.append(Step("Budget", "budget", total["budget"], is_total=True))
+    return with_bars(steps)
 
 
 def _rows(entries: pd.DataFrame, by: str) -> dict[str, Figures]:

@@ -1,8 +1,9 @@
 """Fills a template, and writes numbers as people read them."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from math import isnan
 from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
 
 from detector.alarms.wording import duration
 
@@ -45,8 +46,8 @@ def lost_energy(alarm: "AlarmHistory | IncidentHistory") -> str:
     return f"{amount} ± {sd / (1000 if unit == 'MWh' else 1):,.{int('.' in amount)}f} {unit}"
 
 
-def moment(timestamp: float) -> str:
-    return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%d %H:%M}"
+def moment(timestamp: float, zone: str = "UTC") -> str:
+    return f"{datetime.fromtimestamp(timestamp, ZoneInfo(zone)):%Y-%m-%d %H:%M}"
 
 
 def number(value: float | None, style: str = ",.0f") -> str:

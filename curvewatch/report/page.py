@@ -12,7 +12,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from curvewatch.losses.account import LOST, LossEntry
-from curvewatch.report.energy import EnergyTable, by_category, energy_table, monthly_losses, waterfall
+from curvewatch.report.energy import EnergyTable, Step, by_category, energy_table, monthly_losses, waterfall
 from curvewatch.report.html import render
 from curvewatch.report.labels import CAUSE_NAMES, KINDS, STATUS_NAMES
 from curvewatch.report.section import SMALL_FLEET, TurbineSection
@@ -41,7 +41,7 @@ class FarmSummary:
     name: str
     period: str
     turbines: EnergyTable
-    waterfall: Markup | None
+    waterfall: list[Step]
     shared_stops_kwh: float  # in stops that were part of an incident, and that no status explains
 
 
@@ -76,7 +76,7 @@ def write_report(
         still_open=[row for row in rows if row.history.is_open and not row.history.is_false],
         past_incidents=[row for row in past if not row.turbine],
         costliest=[row for row in past if row.turbine and row.lost_kwh >= 1][:COSTLIEST],
-        timeline=timeline(dated) if rows and dated else None,
+        timeline=timeline(dated, "UTC") if rows and dated else None,
         losses=_losses(entries) if len(entries) else None,
         notes=notes,
         top=top,

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from curvewatch.losses.account import LossAccount, LossEntry, loss_table
 from curvewatch.losses.measured_curve import AnnualEnergy, annual_energy
 from curvewatch.report.alarm_figures import alarm_figures
-from curvewatch.report.energy import EnergyTable, energy_table, waterfall
+from curvewatch.report.energy import EnergyTable, Step, energy_table, waterfall
 from curvewatch.report.farm_figures import against_neighbours, standing_offset
 from curvewatch.report.plot_table import plot_table
 from curvewatch.report.turbine_figures import against_warranted, performance, power_curves
@@ -49,7 +49,7 @@ class TurbineSection:
     costs: dict[str, float] = field(default_factory=dict)  # kWh in the period, by alarm id
     incidents: list[IncidentHistory] = field(default_factory=list)
     months: EnergyTable | None = None
-    waterfall: Markup | None = None
+    waterfall: list[Step] = field(default_factory=list)
     curves: list[Markup] = field(default_factory=list)
     performance: Markup | None = None
     neighbours: list[str] = field(default_factory=list)

@@ -13,7 +13,7 @@ def drawn(mark, *series, **options):
     """The path of one mark, on a panel where a unit is ten pixels."""
     panel = Panel(Axis("x", 0, 10, []), Axis("y", 0, 10, []), 100 + LEFT + RIGHT, 100)
     getattr(panel, mark)(*series, "own", **options)
-    return re.search(r'own" d="(.*?)"', panel.svg(0, lowest=True))[1]
+    return re.search(r'own" d="(.*?)"', panel.svg("", lowest=True))[1]
 
 
 def test_a_line_breaks_at_a_missing_value():
