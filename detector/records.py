@@ -101,6 +101,11 @@ class Finding(Struct, frozen=True, array_like=True):
     on_top_of: "Finding | None" = None  # an earlier cause that still holds
     rated_power: float = nan  # kW
     severity: Severity | None = None  # if the rule knows it; otherwise detector/alarms/severity.py decides
+    ended: float = nan  # since when the trouble seems to be over, while the rule waits to be sure
+    air_temperature: float = nan  # °C, lately; for incidents
+    has_power_limit: bool = False  # the turbine reports its set point; likewise
+    windy_hours: float = 0.0  # for which a stop has lasted in good wind
+    wind_error: float = nan  # the share by which a biased anemometer reads high
 
 
 class Evidence(Struct, frozen=True, array_like=True, gc=False):

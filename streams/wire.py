@@ -70,7 +70,9 @@ def encode_record(record: Record) -> bytes:
     """Nothing is rounded, so that the service sees the very numbers that `replay` does. NaN signals are left out."""
     signals = {name: value for name in SIGNALS if not isnan(value := getattr(record, name))}
     signals |= {name: text for name in ("status", "status_category") if (text := getattr(record, name))}
-    return _encode({"timestamp": iso_time(record.timestamp), "turbine": record.turbine, **signals})
+    return _encode(
+        {"timestamp": iso_time(record.timestamp), "turbine": record.turbine, **signals, **record.temperatures}
+    )
 
 
 def encode_score(score: Score) -> bytes:

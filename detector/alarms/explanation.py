@@ -67,7 +67,7 @@ class Explainer:
             quoted = found if found and self._outranks(found, old) else old
         if quoted is None:
             return None
-        windy_hours = float(finding.details.get("windy_hours", 0.0))
+        windy_hours = finding.windy_hours or float(finding.details.get("windy_hours", 0.0))
         holds = found is not None and (quoted is found or not self._classify(quoted).category.is_ordered)
         excuses = holds and self._classify(quoted).category.is_ordered
         if before and before.excuses and finding.kind == "stopped" and not (found and quoted.end >= now):

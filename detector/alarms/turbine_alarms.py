@@ -34,7 +34,7 @@ class TurbineAlarms:
         if (reading := self.reading) and channel in (PERFORMANCE, STANDSTILL):
             finding = replace(finding, rated_power=reading.rated_power)
             if not isnan(limit := reading.record.power_limit):
-                finding = replace(finding, details=finding.details | {"power_limit": limit})
+                finding = replace(finding, details=finding.details | {"power_limit": limit}, has_power_limit=True)
         quote = alarms.explain(channel, finding, time + seconds, self.explainer)
         if event := alarms.report(self._turbine, channel, finding, time, quote, self._settings.alarms):
             self._send(channel, event, finding, out, self.explainer.in_force(time + seconds))
@@ -99,7 +99,7 @@ class TurbineAlarms:
         """Publish an event, or have the farm do so. The farm gets a copy of the others, for its incidents."""
         if self._in_farm:
             if self.reading and channel in (STANDSTILL, SENSORS) and not isnan(cold := self.reading.temperature):
-                finding = replace(finding, details=finding.details | {"air_temperature": cold})
+                finding = replace(finding, details=finding.details | {"air_temperature": cold}, air_temperature=cold)
             time = max(event.time, self.noticed) if channel == SILENCE else event.time
             out.evidence.append(Evidence(self._turbine, time, b"", event, True, "", finding, statuses, reason, channel))
         if not (self._in_farm and channel == PERFORMANCE):

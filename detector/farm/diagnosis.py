@@ -130,6 +130,7 @@ def _biased_anemometer(
         evidence={"wind_speed": f"reads {way}", "wind_speed_error": round(error, 3), "neighbours": _names(neighbours)},
         details={"error": error},
         source=source,
+        wind_error=error,
     )
 
 

@@ -6,11 +6,12 @@ from math import nan
 from msgspec.structs import replace
 
 from detector.alarms.wording import losses, signals, yaw
+from detector.alarms.wording.closed import account
 from detector.alarms.wording.phrases import advice, cost, duration, lasted
 from detector.kinds import KINDS
 from detector.records import Finding
 
-__all__ = ["describe", "describe_end", "duration"]
+__all__ = ["account", "describe", "describe_end", "duration"]
 
 _BY_SYMPTOM: dict[str, Callable[[Finding], str]] = {
     **losses.BY_SYMPTOM,

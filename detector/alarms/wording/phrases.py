@@ -20,6 +20,10 @@ def duration(seconds: float) -> str:
     return " ".join(part for part in (hours and f"{hours} h", minutes and f"{minutes} min") if part) or "0 min"
 
 
+def turn(degrees: float) -> str:
+    return f"{abs(degrees):.0f}° {'clockwise' if degrees > 0 else 'anticlockwise'}"
+
+
 def lasted(finding: Finding) -> str:
     return duration(finding.duration)
 
