@@ -5,6 +5,7 @@ metadata:
   labels: {app.kubernetes.io/name: curvewatch-console}
 spec:
   replicas: 1
+  strategy: {type: Recreate} # one console at a time can use the index
   selector:
     matchLabels: {app.kubernetes.io/name: curvewatch-console}
   template:
@@ -15,6 +16,8 @@ spec:
       enableServiceLinks: false # the Services would add CURVEWATCH_* variables, which are settings
       securityContext:
         runAsNonRoot: true
+        fsGroup: 10001 # lets it write to its volume
+        fsGroupChangePolicy: OnRootMismatch # or each start would open the key to the group
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: console
@@ -25,7 +28,7 @@ spec:
             - --host=0.0.0.0
             - --users=/etc/console/users
             - --public-url=https://console.example.org # your Ingress; no other host name is answered
-            - --index=/tmp/index
+            - --index=/var/lib/curvewatch/index
           envFrom:
             - secretRef: {name: curvewatch, optional: true}
           ports:
@@ -48,14 +51,28 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/curvewatch, readOnly: true}
             - {name: users, mountPath: /etc/console, readOnly: true}
-            - {name: scratch, mountPath: /tmp} # the index, which is rebuilt from Kafka
+            - {name: index, mountPath: /var/lib/curvewatch}
+            - {name: scratch, mountPath: /tmp}
       volumes:
         - name: config
           configMap: {name: curvewatch}
         - name: users
           secret: {secretName: curvewatch-console}
+        - name: index
+          persistentVolumeClaim: {claimName: curvewatch-console}
         - name: scratch
           emptyDir: {}
+---
+# The sessions, their key and the index outlive a rollout, so nobody is logged out and the charts are there at once.
+apiVersion: v1
+kind: PersistentVolumeClaim
+metadata:
+  name: curvewatch-console
+  labels: {app.kubernetes.io/name: curvewatch-console}
+spec:
+  accessModes: [ReadWriteOnce]
+  resources:
+    requests: {storage: 5Gi} # 120 days of 1,000 turbines take about half
 ---
 apiVersion: v1
 kind: Service

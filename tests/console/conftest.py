@@ -6,8 +6,8 @@ from curvewatch.config import Config
 from curvewatch.console.sources.state_file import StateFileSource
 from curvewatch.console.web.access import AccessSettings
 from curvewatch.console.web.app import create_app
+from curvewatch.console.web.sessions import Sessions
 from curvewatch.results.trace import records_table
-from curvewatch.simulator import ELEVATION, RATED_POWER
 from streams.files.writers import write_records
 from tests.console.support import FLAGS, records
 from tests.servers.kafka import Broker
@@ -37,12 +37,12 @@ def state(replayed, tmp_path):
 
 
 @pytest.fixture
-def open_client(state):
+def open_client(state, tmp_path):
     """Makes a client of a console on that file, in this process. It takes the flags that set who may connect."""
 
     def open_client(**access):
-        source = StateFileSource(state, Config().forcing(rated_power=RATED_POWER, elevation=ELEVATION))
-        return create_app(source, AccessSettings(**access), b"k" * 32).test_client()
+        source = StateFileSource(state, Config())
+        return create_app(source, AccessSettings(**access), Sessions(tmp_path / "index")).test_client()
 
     return open_client
 

@@ -92,3 +92,22 @@ def browsing(url, **options):
         browser.close()
     assert [each for each in requests if not each.startswith(url)] == []
     assert complaints == []
+
+
+def log_in(page, name):
+    page.goto("/")
+    page.get_by_label("Name").fill(name)
+    page.get_by_label("Password").fill(PASSWORD)
+    page.keyboard.press("Enter")
+    expect(page.get_by_text(f"{name}, operator")).to_be_visible()
+
+
+def open_alarm(page, name):
+    page.goto("/")
+    page.get_by_role("link", name=name).click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text(name)
+
+
+def press(page, button, answer):
+    page.get_by_role("button", name=button, exact=True).click()
+    expect(page.locator("#toast")).to_contain_text(answer)

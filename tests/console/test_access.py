@@ -1,17 +1,21 @@
 """Who may see and act: addresses, host names, other sites' pages, logins, roles and limits."""
 
 import http.client
+import mimetypes
+from pathlib import Path
 
 import pytest
+import yaml
+from playwright.sync_api import expect
 
 from curvewatch.console.web import users as users_module
 from curvewatch.console.web.access import AccessSettings
-from curvewatch.console.web.users import write_user
+from curvewatch.console.web.users import read_users, write_user
 from detector.errors import BadInput
 from streams.notes import read_notes
-from tests.console.support import FLAGS, PASSWORD, Console, basic, browsing
+from tests.console.support import FLAGS, PASSWORD, Console, basic, browsing, log_in
 from tests.servers.webhook import Webhook
-from tests.support import curvewatch
+from tests.support import ROOT, curvewatch
 
 
 @pytest.fixture(scope="module")
@@ -122,6 +126,65 @@ def test_a_session_ends_with_a_logout_a_new_password_or_its_line(open_client, us
         assert {"HttpOnly", "SameSite=Lax"} <= set(answer.headers["Set-Cookie"].split("; "))
         end()
         assert client.get("/api/alarms").status_code == 401
+
+
+def test_in_chromium_a_logout_ends_the_session_in_every_tab_and_for_good(state, users, tmp_path):
+    with Console(tmp_path, "--state", state, "--users", users) as console, browsing(console.url) as page:
+        log_in(page, "ana")
+        console.kill()
+        console.start()
+        other = page.context.new_page()
+        other.goto("/")
+        expect(other.get_by_text("ana, operator")).to_be_visible()
+        cookies = page.context.cookies()
+        page.get_by_role("button", name="Log out").click()
+        expect(page.get_by_label("Password")).to_be_visible()
+        page.context.add_cookies(cookies)  # as an answer that was on its way to the other tab does
+        expect(other.locator("#offline")).to_contain_text("You are logged out")
+        other.get_by_role("button", name="Acknowledge").first.click()
+        expect(other.locator("#toast")).to_contain_text("Log in first")
+    assert not read_notes(state).notes()
+
+
+def test_a_new_password_keeps_the_role_unless_another_is_given(users):
+    for name, flags, role in ("ana", (), "operator"), ("new", (), "viewer"), ("ana", ("--role", "viewer"), "viewer"):
+        done = curvewatch("user", users, name, *flags, input="another password\n")
+        assert (read_users(users)[name].role, role in done.stdout) == (role, True)
+
+
+@pytest.mark.parametrize(
+    ("url", "origin", "code"),
+    [
+        ("https://wind.example:443", "https://wind.example", 303),
+        ("http://wind.example:80/", "http://wind.example", 303),
+        ("https://wind.example:8443", "https://wind.example", 403),
+    ],
+)
+def test_a_public_url_may_name_its_default_port(open_client, users, url, origin, code):
+    client, form = open_client(users=users, public_urls=[url]), {"name": "ana", "password": PASSWORD}
+    assert client.post("/login", data=form, headers={"Origin": origin}).status_code == code
+
+
+def test_the_script_is_served_as_one_whatever_the_system_calls_it(open_client):
+    mimetypes.add_type("text/plain", ".js")
+    with open_client().get("/static/console.js") as answer:
+        assert answer.mimetype == "text/javascript"
+
+
+def test_the_proxys_header_of_the_name_can_be_chosen(open_client, notes_url):
+    client = open_client(trusted_proxies=["127.0.0.1"], user_header="X-Forwarded-Email")
+    headers = {"X-Forwarded-User": "CiQwOGE4Njg0Yi1k", "X-Forwarded-Groups": "curvewatch-operators"}
+    assert "X-Forwarded-Email" in client.post(notes_url, json={"comment": "x"}, headers=headers).json["error"]
+    answer = client.post(notes_url, json={"comment": "x"}, headers=headers | {"X-Forwarded-Email": "ana@wind.example"})
+    assert answer.json["notes"][0]["author"] == "ana@wind.example"
+
+
+def test_on_kubernetes_the_sessions_lie_on_a_volume_that_outlives_the_pod():
+    deployment, claim, _ = yaml.safe_load_all((ROOT / "deploy/kubernetes/console.yaml").read_text())
+    pod = deployment["spec"]["template"]["spec"]
+    [index] = [Path(each.partition("=")[2]) for each in pod["containers"][0]["args"] if each.startswith("--index")]
+    [name] = [each["name"] for each in pod["containers"][0]["volumeMounts"] if index.is_relative_to(each["mountPath"])]
+    assert {"name": name, "persistentVolumeClaim": {"claimName": claim["metadata"]["name"]}} in pod["volumes"]
 
 
 def test_failed_logins_are_limited_for_a_time(open_client, users, monkeypatch, caplog):

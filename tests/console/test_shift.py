@@ -12,7 +12,20 @@ from playwright.sync_api import expect
 from curvewatch.results.trace import records_table
 from detector.records import DAY
 from streams.files.writers import write_records
-from tests.console.support import FLAGS, ODD, PASSWORD, PRESENT, SHARED, Console, browsing, records, rows
+from tests.console.support import (
+    FLAGS,
+    ODD,
+    PASSWORD,
+    PRESENT,
+    SHARED,
+    Console,
+    browsing,
+    log_in,
+    open_alarm,
+    press,
+    records,
+    rows,
+)
 from tests.kafka.rig import PATIENCE, Rig
 from tests.servers.monitoring import Alertmanager
 from tests.servers.webhook import Webhook
@@ -25,25 +38,6 @@ def run(*words, **options):
     done = curvewatch(*words, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def log_in(page, name):
-    page.goto("/")
-    page.get_by_label("Name").fill(name)
-    page.get_by_label("Password").fill(PASSWORD)
-    page.keyboard.press("Enter")
-    expect(page.get_by_text(f"{name}, operator")).to_be_visible()
-
-
-def open_alarm(page, name):
-    page.goto("/")
-    page.get_by_role("link", name=name).click()
-    expect(page.get_by_role("heading", level=1)).to_contain_text(name)
-
-
-def press(page, button, answer):
-    page.get_by_role("button", name=button, exact=True).click()
-    expect(page.locator("#toast")).to_contain_text(answer)
 
 
 def take_over(page):

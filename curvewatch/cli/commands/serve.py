@@ -21,8 +21,10 @@ if TYPE_CHECKING:
 
 STATE_HELP = "The file of `replay --state`. Without it, the console follows the service's topics."
 URL_HELP = "An address under which users reach the console, such as https://wind.example.com. Repeatable."
-PROXY_HELP = "An address or range whose X-Forwarded-User and X-Forwarded-Groups are believed. Repeatable."
-INDEX_HELP = "For the index of scores and the key of sessions; it can be deleted. By default under ~/.cache."
+PROXY_HELP = "An address or range whose --user-header and X-Forwarded-Groups are believed. Repeatable."
+HEADER_HELP = "The proxy's header with the user's name. Behind oauth2-proxy, X-Forwarded-Email."
+ROLE_HELP = "Viewers only look; operators also act. By default a user keeps their role, and a new one is a viewer."
+INDEX_HELP = "For the index of scores and the sessions; deleting it logs everybody out. By default under ~/.cache."
 NO_INPUT_HELP = "Do not follow the input topics. Charts then lack pitch, temperature and headings."
 LOGINS = "Logins"
 
@@ -32,7 +34,7 @@ class Role(StrEnum):
     operator = "operator"
 
 
-@configured(*BROKERS, *TURBINE, *FIELDS)
+@configured(*BROKERS, *TURBINE, *FIELDS, remembered=False)  # the source reads a state file's settings anew
 def serve(
     config: "Config",
     state: Annotated[Path | None, typer.Option(metavar="FILE", help=STATE_HELP)] = None,
@@ -51,23 +53,26 @@ def serve(
     operator_group: Annotated[
         str, typer.Option(metavar="NAME", help="The proxy's group of operators.", rich_help_panel=LOGINS)
     ] = "curvewatch-operators",
+    user_header: Annotated[
+        str, typer.Option(metavar="NAME", help=HEADER_HELP, rich_help_panel=LOGINS)
+    ] = "X-Forwarded-User",
 ) -> None:
     """Serve the control room's console: see alarms and their evidence, act on them, and hand over a shift.
 
-    Give it the same settings as `run` or `replay`.
+    Give it the same settings as `run`. A state file remembers its own.
 
-    Example: curvewatch serve --state farm.state --rated-power 2050
+    Example: curvewatch serve --state farm.state
     """
     from curvewatch.console.web.access import AccessSettings
-    from curvewatch.console.web.app import create_app, listen, session_secret
+    from curvewatch.console.web.app import create_app, listen
+    from curvewatch.console.web.sessions import Sessions
     from streams.monitoring.logs import start_logging
 
-    access = AccessSettings(host, public_url or (), users, trusted_proxy or (), operator_group)
+    access = AccessSettings(host, public_url or (), users, trusted_proxy or (), operator_group, user_header)
     start_logging(config.log)
     folder = index or _cache_folder(f"{state.resolve() if state else config.kafka.brokers} {port}")
     try:
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        secret = session_secret(folder)
+        sessions = Sessions(folder)
     except OSError as error:
         raise BadInput(f"{folder}: cannot be written ({error.strerror}). Give another --index.") from None
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # waitress finishes its requests on Ctrl-C
@@ -81,7 +86,7 @@ def serve(
             from curvewatch.console.sources.topics import TopicSource
 
             source = stack.enter_context(TopicSource(config).following(folder, days, not no_input))
-        server = listen(create_app(source, access, secret), host, port)
+        server = listen(create_app(source, access, sessions), host, port)
         url = public_url[0] if public_url else f"http://{f'[{host}]' if ':' in host else host}:{port}"
         say(f"The console is at {url}, reading {source.origin}. Stop it with Ctrl-C.")
         server.run()
@@ -90,7 +95,7 @@ def serve(
 def user(
     file: Annotated[Path, typer.Argument(help="The file for `serve --users`. It is made if it is missing.")],
     name: Annotated[str, typer.Argument(help="The name to log in with, which is put on their notes.")],
-    role: Annotated[Role, typer.Option(help="Viewers only look; operators also act.")] = Role.viewer,
+    role: Annotated[Role | None, typer.Option(help=ROLE_HELP)] = None,
 ) -> None:
     """Add a login for the console, or change one. It asks for the password, or reads it from standard input.
 
@@ -106,8 +111,8 @@ def user(
         password = typer.prompt("Password", hide_input=True, confirmation_prompt=True)
     else:
         password = sys.stdin.readline().rstrip("\r\n")
-    write_user(file, name.strip(), role.value, password)
-    say(f"{name} is now {'an' if role == Role.operator else 'a'} {role} in {file}.")
+    given = write_user(file, name.strip(), role.value if role else None, password)
+    say(f"{name} is now {'an' if given == 'operator' else 'a'} {given} in {file}.")
 
 
 def _cache_folder(identity: str) -> Path:

@@ -6,9 +6,9 @@ token. The check of the host name defeats DNS rebinding.
 
 import getpass
 import hmac
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -17,11 +17,11 @@ from flask import Flask, Response, abort, current_app, g, redirect, render_templ
 from flask.typing import ResponseReturnValue
 
 from curvewatch.console.acts import author_name
+from curvewatch.console.web.sessions import SESSION, Sessions
 from curvewatch.console.web.users import Logins, User
 from detector.errors import BadInput
 
-SESSION = timedelta(hours=14)  # since the last request: a long shift
-USER_HEADER, GROUPS_HEADER = "X-Forwarded-User", "X-Forwarded-Groups"
+GROUPS_HEADER = "X-Forwarded-Groups"
 HEADERS = {
     # The report's figures set their own width in a style attribute.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self'; "
@@ -44,11 +44,14 @@ class AccessSettings:
     users: Path | None = None
     trusted_proxies: Sequence[str] = ()
     operator_group: str = "curvewatch-operators"
+    user_header: str = "X-Forwarded-User"
 
     def __post_init__(self) -> None:
         for url in self.public_urls:
             if not (url.startswith(("http://", "https://")) and _host_of(url) and not urlsplit(url).path.strip("/")):
                 raise BadInput(f"--public-url {url}: write it as https://NAME or http://NAME:PORT, with no path.")
+        if not re.fullmatch(r"[A-Za-z0-9-]+", self.user_header):  # waitress drops a header with an underscore
+            raise BadInput(f"--user-header {self.user_header}: use letters, digits and hyphens: X-Forwarded-Email.")
         if not (self.proxies or self.users) and (exposed := sorted(filter(_is_remote, self.names))):
             raise BadInput(
                 f"Others could reach the console at {exposed[0] or 'every address'}, so it needs logins. "
@@ -71,15 +74,15 @@ class AccessSettings:
 class Access:
     """Guards every route of `app`, and sets `g.user`. With no logins, whoever connects is an operator."""
 
-    def __init__(self, app: Flask, settings: AccessSettings, secret: bytes) -> None:
-        self._settings, self._secret = settings, secret
+    def __init__(self, app: Flask, settings: AccessSettings, sessions: Sessions) -> None:
+        self._settings, self._sessions = settings, sessions
         self._names, self._proxies = settings.names, settings.proxies
         self._logins = Logins(settings.users) if settings.users else None
         self._has_logins = bool(self._logins or self._proxies)
         app.config.update(
-            SECRET_KEY=secret,
+            SECRET_KEY=sessions.key,
             # Two consoles on one host share their cookies, whatever their ports.
-            SESSION_COOKIE_NAME=f"curvewatch-{hmac.new(secret, b'cookie', 'sha256').hexdigest()[:8]}",
+            SESSION_COOKIE_NAME=f"curvewatch-{hmac.new(sessions.key, b'cookie', 'sha256').hexdigest()[:8]}",
             SESSION_COOKIE_SAMESITE="Lax",
             SESSION_COOKIE_SECURE={url.partition(":")[0] for url in settings.public_urls} == {"https"},
             PERMANENT_SESSION_LIFETIME=SESSION,
@@ -106,7 +109,8 @@ class Access:
         if user is None and self._logins and request.method == "GET" and not request.path.startswith("/api/"):
             return redirect(url_for("login", next=request.full_path.rstrip("?")))
         if user is None:
-            abort(401, "Log in first." if self._logins else "Open the console through its proxy, which logs you in.")
+            through_proxy = f"Open the console through its proxy, which names you in {self._settings.user_header}."
+            abort(401, "Log in first." if self._logins else through_proxy)
         if request.method not in _READING and user.role != "operator":
             abort(403, f"{user.name} is a viewer, and only operators can act.")
         return None
@@ -126,9 +130,11 @@ class Access:
         if not self._has_logins:
             return User(session.get("name") or local_user(), "operator")
         address = request.remote_addr or ""
-        if USER_HEADER in request.headers and any(ip_address(address) in proxy for proxy in self._proxies):
+        if (header := self._settings.user_header) in request.headers and any(
+            ip_address(address) in proxy for proxy in self._proxies
+        ):
             # WSGI reads a header's bytes as Latin-1, and proxies write UTF-8.
-            name = request.headers[USER_HEADER].encode("latin-1").decode(errors="replace").strip()
+            name = request.headers[header].encode("latin-1").decode(errors="replace").strip()
             groups = map(str.strip, request.headers.get(GROUPS_HEADER, "").split(","))
             return User(name, "operator" if self._settings.operator_group in groups else "viewer") if name else None
         if self._logins is None:
@@ -136,11 +142,12 @@ class Access:
         if (given := request.authorization) and given.type == "basic":
             return self._logins.check(given.username or "", given.password or "", address)
         user = self._logins.user(session.get("name", ""))
-        return user if user and session.get("proof") == self._proof(user) else None
+        is_proven = user and session.get("proof") == self._proof(user)
+        return user if is_proven and self._sessions.renew(session.get("token", "")) else None
 
     def _proof(self, user: User) -> str:
         """It changes with the password, which ends that user's sessions."""
-        return hmac.new(self._secret, user.password_hash.encode(), "sha256").hexdigest()
+        return hmac.new(self._sessions.key, user.password_hash.encode(), "sha256").hexdigest()
 
     def _login(self) -> ResponseReturnValue:
         """With no logins it only asks for the name to put on notes."""
@@ -152,13 +159,15 @@ class Access:
         if self._logins is None:
             session.update(name=author_name(name))
         elif user := self._logins.check(name, password, request.remote_addr or ""):
-            session.update(name=user.name, proof=self._proof(user))
+            self._sessions.end(session.get("token", ""))  # of whoever used this browser before
+            session.update(name=user.name, proof=self._proof(user), token=self._sessions.begin())
         else:
             return render_template("login.html", error="The name or the password is wrong."), 401
         session.permanent = True
         return redirect(local_path(request.args.get("next")), 303)
 
     def _logout(self) -> ResponseReturnValue:
+        self._sessions.end(session.get("token", ""))
         session.clear()
         return redirect(url_for("login"), 303)
 
@@ -199,8 +208,13 @@ def _host_of(url: str) -> str:
 
 
 def _address_of(url: str) -> str:
-    """The host and the port."""
-    return url.partition("//")[2].partition("/")[0].lower()
+    """The host and the port, as a browser writes them: without the scheme's own port.
+
+    >>> _address_of("https://Wind.example:443/"), _address_of("http://wind.example:443")
+    ('wind.example', 'wind.example:443')
+    """
+    scheme, _, rest = url.lower().partition("//")
+    return rest.partition("/")[0].removesuffix({"http:": ":80", "https:": ":443"}.get(scheme, ""))
 
 
 def _is_address(name: str) -> bool:

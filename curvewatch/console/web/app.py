@@ -1,9 +1,8 @@
 """Puts the Flask application together, and serves it with waitress."""
 
 import logging
-import secrets
+import mimetypes
 from importlib.resources import files
-from pathlib import Path
 
 from flask import Flask, Response, g, jsonify, render_template, request
 from flask.typing import ResponseReturnValue
@@ -15,11 +14,14 @@ from werkzeug.routing import BaseConverter
 from curvewatch.console.sources.base import Source
 from curvewatch.console.web import api, context, forms, pages
 from curvewatch.console.web.access import Access, AccessSettings
+from curvewatch.console.web.sessions import Sessions
 from detector.errors import BadInput
 from streams.errors import ServiceError
 
 LARGEST_BODY = LARGEST_HEADERS = 32 * 1024  # bytes; the longest comment fits, however it is encoded
 MOST_CONNECTIONS, THREADS, IDLE_SECONDS = 500, 8, 30
+# Python takes these from Windows' registry, which may call a script text. A browser would then refuse to run it.
+STATIC_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 class _AnyName(BaseConverter):
@@ -28,13 +30,14 @@ class _AnyName(BaseConverter):
     regex, part_isolating = "(?s:.+)", False
 
 
-def create_app(source: Source, access: AccessSettings, secret: bytes) -> Flask:
-    """`secret` signs the session cookies."""
+def create_app(source: Source, access: AccessSettings, sessions: Sessions) -> Flask:
+    for suffix, kind in STATIC_TYPES.items():
+        mimetypes.add_type(kind, suffix)
     app = Flask(__name__)
     app.jinja_options = {"undefined": StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
     app.config["MAX_CONTENT_LENGTH"] = LARGEST_BODY
     app.url_map.converters["name"], app.url_map.merge_slashes = _AnyName, False
-    Access(app, access, secret)
+    Access(app, access, sessions)
     context.install(app, source)
     app.register_blueprint(pages.routes)
     app.register_blueprint(api.routes)
@@ -65,15 +68,6 @@ def _skip_if_unchanged(response: Response) -> Response:
         response.add_etag()
         response.make_conditional(request)
     return response
-
-
-def session_secret(folder: Path) -> bytes:
-    """It is kept, so that a restart logs nobody out."""
-    path = folder / "session.key"
-    path.touch(0o600)
-    if len(secret := path.read_bytes()) < 32:
-        path.write_bytes(secret := secrets.token_bytes(32))
-    return secret
 
 
 def listen(app: Flask, host: str, port: int) -> BaseWSGIServer | MultiSocketServer:

@@ -10,12 +10,12 @@ from flask.typing import ResponseReturnValue
 from markupsafe import Markup
 from msgspec import Meta, Struct, field
 
+from curvewatch.console import times
 from curvewatch.console.acts import LONGEST_COMMENT
 from curvewatch.console.evidence import Evidence
 from curvewatch.console.farm_accounts import FarmAccounts
 from curvewatch.console.sources.base import Source
 from curvewatch.console.status import Entry, FleetStatus, TurbineStatus
-from curvewatch.console.web import times
 from curvewatch.console.web.forms import arguments, parse_span
 from curvewatch.losses.account import LossAccount
 from curvewatch.report.html import FILTERS

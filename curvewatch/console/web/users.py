@@ -46,18 +46,20 @@ def read_users(path: Path) -> dict[str, User]:
     return users
 
 
-def write_user(path: Path, name: str, role: Role, password: str) -> None:
-    """Add a user, or give one a new role and password."""
+def write_user(path: Path, name: str, role: Role | None, password: str) -> Role:
+    """Add a user, or give one a new password, and return their role. With no `role` they keep theirs, or only view."""
     if not _NAME.fullmatch(name):
         raise BadInput(f"{name!r} cannot be a user's name. Use up to 64 characters, and no colon.")
     if len(password) < LEAST_PASSWORD:
         raise BadInput(f"The password is too short. Use at least {LEAST_PASSWORD} characters.")
     lines, mode = (path.read_text("utf-8-sig").splitlines(), path.stat().st_mode) if path.exists() else ([], 0o600)
+    role = role or ("operator" if any(line.strip().startswith(f"{name}:operator:") for line in lines) else "viewer")
     lines = [line for line in lines if not line.strip().startswith(f"{name}:")]
     with staged(path) as temporary:
         temporary.touch()
         temporary.chmod(mode)
         temporary.write_text("\n".join([*lines, f"{name}:{role}:{generate_password_hash(password)}\n"]), "utf-8")
+    return role
 
 
 class Logins:
