@@ -74,7 +74,7 @@ def test_a_farm_wide_stop_is_one_incident_that_comes_with_its_alarms():
     assert (raised.state, raised.kind, raised.severity, raised.turbines) == ("raised", "stopped", "critical", 5)
     assert (raised.time, raised.alarms) == (stops[0].time, {event.id: event.turbine for event in stops})
     assert (raised.farm, raised.evidence["cause"]) == ("North", "grid")
-    assert "`power_limit`" in raised.message
+    assert "as power_limit," in raised.message
     lost = sum(event.lost_energy_kwh for event in out.alarms if event.state == "cleared")
     assert (cleared.id, cleared.state, cleared.lost_energy_kwh) == (raised.id, "cleared", pytest.approx(lost))
 

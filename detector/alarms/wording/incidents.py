@@ -1,27 +1,33 @@
 """Messages about incidents. They advise on the shared cause, and never on one machine."""
 
-from collections.abc import Mapping
-
 from detector.alarms.wording.phrases import duration
 from detector.kinds import Kind
+from detector.records import IncidentEvent
 
-_SEEN: dict[Kind, str] = {
-    "stopped": "stopped in good wind",
-    "derate": "were held below their power curves",
-    "no_data": "fell silent",
-    "sensor_fault": "lost signals",
-    "underperformance": "fell under their power curves",
-    "icing": "lost power in frost",
-    "overperformance": "rose above their power curves",
+NAMED_TURBINES = 4  # more than this are only counted
+
+# By kind: how it began, and how it went on.
+_SEEN: dict[Kind, tuple[str, str]] = {
+    "stopped": ("stopped in good wind", "stood"),
+    "derate": ("were held below their power curves", "were held below their power curves"),
+    "no_data": ("fell silent", "were silent"),
+    "sensor_fault": ("lost signals", "lacked signals"),
+    "underperformance": ("fell under their power curves", "ran under their power curves"),
+    "icing": ("lost power in frost", "lost power in frost"),
+    "overperformance": ("rose above their power curves", "ran above their power curves"),
+    "overheating": ("became hotter than usual", "ran hotter than usual"),
+    "control_change": ("changed their control", "ran with changed control"),
 }
 # By cause: its name, and what to do.
 _CAUSES = {
     "curtailment": ("curtailment", "Ask the grid operator, or look at the plant controller's set point."),
-    "grid": ("a grid outage, or an order to stop", "Check the substation, and ask the grid operator."),
+    "grid": ("a grid outage or an order to stop", "Check the substation, and ask the grid operator."),
     "link": ("the farm's data link", "Check the SCADA server and the link, and whether the site has grid power."),
     "logger": ("the logger or the data mapping", "Check the SCADA server, and whether its tags were changed."),
     "ice": ("ice", "Keep people clear of ice throw, and check the de-icing systems."),
     "weather": ("the weather", "Look for unusual shear or turbulence, dirt on the blades, or a limit on the plant."),
+    "heat": ("the weather", "Watch for turbines that derate in the heat, or stay hot after it."),
+    "update": ("new controller settings or software", "Ask the service provider what was changed."),
     "anemometers": (
         "a new transfer function on every anemometer",
         "Ask whether controllers were updated, and if so, relearn. Otherwise look for dirt on the blades.",
@@ -33,32 +39,44 @@ _UNMEASURED_WEATHER = (
 )
 
 
-def describe_incident(
-    kind: Kind,
-    kinds: Mapping[Kind, int],
-    turbines: int,
-    lost_kwh: float,
-    evidence: Mapping[str, float | str],
-    has_thermometer: bool,
-) -> str:
-    """How many turbines, what it costs, the likely cause and what to do. `kinds` are those of its alarms."""
-    seen = "were stopped or held down" if "stopped" in kinds and "derate" in kinds else _SEEN[kind]
-    cause = str(evidence["cause"])
-    name, advice = _UNMEASURED_WEATHER if cause == "weather" and not has_thermometer else _CAUSES[cause]
-    if cause == "anemometers" and kind == "underperformance":
-        advice += " If it is the anemometers, no energy is really lost."
-    text = f"{turbines} turbines {seen} together{_cost(lost_kwh, 'so far')}. The likely cause is {name}. {advice}"
-    if "missing_signal" in evidence:
-        text += " If it was ordered, a `power_limit` signal would explain it, and there would be no alarm."
-    return text + (f' Status: "{evidence["status"]}".' if "status" in evidence else "")
+def describe_incident(event: IncidentEvent) -> str:
+    """Word an incident from its other fields: advice while it is open, and one short account once it has cleared."""
+    evidence = event.evidence
+    began, went_on = ("were stopped or held down",) * 2 if "derates" in evidence else _SEEN[event.kind]
+    missing, lost = evidence.get("missing_signal"), event.lost_energy_kwh
+    cause, advice = _UNMEASURED_WEATHER if missing == "temperature" else _CAUSES[str(evidence["cause"])]
+    cost = f"; {lost:,.0f} kWh lost" if lost >= 1 else ""
+    if event.state == "cleared":
+        sentences = [f"{event.turbines} turbines {went_on} for {duration(max(event.ended - event.since, 0))}{cost}."]
+        if "outcome" in evidence:
+            sentences.append(f"They came back at a standstill, so they were probably down, through {cause}.")
+        else:
+            sentences.append(f"The likely cause was {cause}.")
+    else:
+        sentences = [f"{event.turbines} turbines {began} together{cost}{' so far' if cost else ''}."]
+        sentences += [_still_in_alarm(event), f"The likely cause is {cause}.", advice]
+        if evidence["cause"] == "anemometers" and event.kind == "underperformance":
+            sentences.append("If it is the anemometers, no energy is really lost.")
+        if missing == "power_limit":
+            sentences.append("If it was ordered, map the set point as power_limit, and there will be no alarm.")
+    if "stayed" in evidence:
+        sentences.append(f"{_some(str(evidence['stayed']).split(', '))} stayed in alarm after the others.")
+    if "status" in evidence:
+        sentences.append(f'Status: "{evidence["status"]}".')
+    return " ".join(filter(None, sentences))
 
 
-def describe_incident_end(kind: Kind, cause: str, turbines: int, seconds: float, lost_kwh: float) -> str:
-    return (
-        f"Over after {duration(max(seconds, 0))}: {turbines} turbines {_SEEN[kind]}{_cost(lost_kwh, 'in all')}. "
-        f"The likely cause was {_CAUSES[cause][0]}."
-    )
+def _still_in_alarm(event: IncidentEvent) -> str:
+    count = int(event.evidence["open"])
+    if count >= event.turbines:
+        return ""
+    if not count:
+        return "" if "stayed" in event.evidence else "It is over, unless it returns."
+    return f"It goes on for {count} of them."
 
 
-def _cost(lost_kwh: float, when: str) -> str:
-    return f"; {lost_kwh:,.0f} kWh lost {when}" if lost_kwh >= 1 else ""
+def _some(turbines: list[str]) -> str:
+    *others, last = turbines
+    if len(turbines) > NAMED_TURBINES:
+        return f"{len(turbines)} turbines"
+    return f"{', '.join(others)} and {last}" if others else last

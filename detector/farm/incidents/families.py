@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from math import inf, isnan, nan
 from typing import Literal, NamedTuple
 
-from detector.kinds import Kind, Severity
+from detector.kinds import RUNNING_LOSSES, Kind, Severity
 from detector.records import DAY, HOUR, AlarmEvent, Finding
+from detector.settings import AlarmSettings
 
 
 class Family(NamedTuple):
-    """Alarms that one event can cause. Both figures are seconds."""
+    """Kinds of alarm that one event can cause. Both figures are seconds."""
 
     window: float  # alarms that are raised so close together can have one cause
     grace: float  # an alarm may outlast the others by so much, and the incident waits as long for more
@@ -22,6 +23,8 @@ FAMILIES = {
     "signals": Family(3 * HOUR, 6 * HOUR),
     "loss": Family(DAY, DAY),
     "gain": Family(DAY / 2, DAY),
+    "heat": Family(DAY, DAY),
+    "control": Family(DAY, DAY),
 }
 _BY_KIND: dict[Kind, str] = {
     "stopped": "limit",
@@ -31,7 +34,10 @@ _BY_KIND: dict[Kind, str] = {
     "icing": "loss",
     "drift": "loss",
     "overperformance": "gain",
+    "overheating": "heat",
+    "control_change": "control",
 }
+ICING_TEMPERATURE = AlarmSettings().icing_temperature
 
 
 @dataclass(slots=True)
@@ -51,27 +57,44 @@ class Entry:
     status: str  # that the alarm quotes
     temperature: float  # °C, lately
     has_power_limit: bool  # the turbine reports its set point
-    ended: float = inf
+    cleared: float = inf
     # `grouped` has enough company for an incident, which is not worth a notification yet.
     role: Literal["lone", "grouped", "member", "released"] = "lone"
     company: int = 1  # the most turbines that were in alarm with it, itself included
     in_shared_stop: bool = False  # enough of those were stopped, as it is
     left_behind: float = inf  # when most of those had recovered
     lost_by_then: float = 0.0  # kWh
+    incident: str = ""  # the id of the incident that it has joined
+    ended: float = nan  # when the trouble was over, which may be before the alarm cleared
+    icing_temperature: float = ICING_TEMPERATURE  # °C, the turbine's setting
+    cap: float = nan  # kW, of a derate
+    is_outage: bool = False  # a silence that ended at a standstill
 
     def follow(self, report: "Entry") -> None:
         """Take the figures of a later report on the same alarm."""
         self.kind, self.severity, self.loss, self.lost_kwh = report.kind, report.severity, report.loss, report.lost_kwh
-        self.status, self.ended = report.status, report.ended
+        self.status, self.cleared, self.ended = report.status, report.cleared, report.ended
+        self.cap, self.is_outage = report.cap, report.is_outage
         self.temperature = self.temperature if isnan(report.temperature) else report.temperature
 
     @property
     def is_open(self) -> bool:
-        return self.ended == inf
+        return self.cleared == inf
+
+    @property
+    def is_excused(self) -> bool:
+        """Whether it is planned work or a harmless fault. A loss is `info` also while it awaits confirmation."""
+        is_immediate = self.family in ("limit", "silence", "signals") and self.kind not in RUNNING_LOSSES
+        return is_immediate and self.severity == "info"
+
+    def overlaps(self, other: "Entry") -> bool:
+        return self.time <= other.cleared and other.time <= self.cleared
 
 
-def entry_of(alarm: AlarmEvent, finding: Finding, temperature: float = nan) -> Entry:
-    """An alarm as it stands, for the incidents of its farm."""
+def entry_of(
+    alarm: AlarmEvent, finding: Finding, temperature: float = nan, icing_temperature: float = ICING_TEMPERATURE
+) -> Entry:
+    """Reduce an alarm to what the incidents of its farm need to know."""
     return Entry(
         alarm.id,
         alarm.turbine,
@@ -87,6 +110,10 @@ def entry_of(alarm: AlarmEvent, finding: Finding, temperature: float = nan) -> E
         float(finding.details.get("air_temperature", temperature)),
         "power_limit" in finding.details,
         alarm.time if alarm.state == "cleared" else inf,
+        ended=alarm.ended,
+        icing_temperature=icing_temperature,
+        cap=float(alarm.evidence.get("power_cap", nan)),
+        is_outage=alarm.evidence.get("outcome") == "presumed_outage",
     )
 
 

@@ -2,18 +2,22 @@
 
 Alarms of one family that were raised together, on enough turbines, are a group. A group becomes an incident once it
 is worth a notification. The incident stands for each alarm until that ends or is released: because most of the others
-have recovered, because its loss is far worse than theirs, or because it has turned out to be something else.
+have recovered, because its loss is far worse than theirs, or because it has turned out to be planned or something else.
+
+An incident covers what was known when it was raised. Turbines that alarm later are news, and so are notified by
+themselves or make an incident of their own.
 """
 
 from bisect import bisect_left, bisect_right, insort
+from collections import defaultdict
 from copy import copy
 from dataclasses import dataclass, field
-from math import ceil, inf, isnan
+from math import ceil, inf, isnan, nan
 from statistics import median
 
 from detector.alarms.manager import alarm_id, verbatim
 from detector.alarms.severity import LEAST_COST, full_load_hours, shared_severity
-from detector.farm.incidents.families import FAMILIES, Entry, entry_of
+from detector.farm.incidents.families import FAMILIES, ICING_TEMPERATURE, Entry, entry_of
 from detector.farm.incidents.incident import Incident
 from detector.kinds import PERFORMANCE, RANK, RUNNING_LOSSES
 from detector.records import DAY, Evidence, IncidentEvent, Output
@@ -24,6 +28,8 @@ LEFT_BEHIND = 0.2  # of the turbines that alarmed together: when fewer are still
 FAR_WORSE = 0.15  # of expected energy, beyond the members' median loss and twice that: a fault of its own
 EARLIEST_ONSET = 4  # windows before its alarms were raised
 REMEMBERED = 2 * DAY  # a replay learns of a silence only when it ends, and then looks for others that were silent
+SAME_CAP = 0.03  # of rated power: caps so close are one set point
+CAP_DELAY = 2 * DAY  # the wind may take so much longer to bring one turbine up to a shared cap than another
 
 
 @dataclass(slots=True)
@@ -41,15 +47,24 @@ class IncidentTracker:
 
     queue: list[Report] = field(default_factory=list)  # by the time at which they are known, and by turbine
     entries: dict[str, Entry] = field(default_factory=dict)  # by alarm id
-    open: dict[str, Incident] = field(default_factory=dict)  # by family
+    open: dict[str, Incident] = field(default_factory=dict)  # by id, the oldest first
     timer: float = inf  # when the next member is released or incident cleared, if nothing else happens
     sizes: list[tuple[float, int]] = field(default_factory=lambda: [(-inf, 0)])  # the farm's turbines, from a time on
+
+    def __post_init__(self) -> None:
+        # Up to release 0.3.0 a family had one incident at most, stored under the family's name.
+        for family in [key for key in self.open if key in FAMILIES]:
+            incident = self.open.pop(family)
+            self.open[incident.id], incident.raised = incident, incident.since
+            for entry in self.entries.values():
+                if (entry.family, entry.role) == (family, "member"):
+                    entry.incident = incident.id
 
     def add(self, report: Report) -> None:
         if report.entry.family or not report.entry.is_open or report.is_event:
             insort(self.queue, report, key=lambda each: (each.known, each.entry.turbine))
 
-    def add_copies(self, evidence: Evidence) -> None:
+    def add_copies(self, evidence: Evidence, icing_temperature: float = ICING_TEMPERATURE) -> None:
         """Add what a turbine reports of the alarms that it publishes itself."""
         if evidence.command == "rewind":  # what it reported under a wrong date must not wait for that date
             early = [
@@ -59,7 +74,7 @@ class IncidentTracker:
             for each in early:
                 self.add(Report(evidence.time, each.entry, each.is_event))
         if evidence.alarm and evidence.finding and evidence.channel != PERFORMANCE:
-            self.add(Report(evidence.time, entry_of(evidence.alarm, evidence.finding), True))
+            self.add(Report(evidence.time, entry_of(evidence.alarm, evidence.finding, nan, icing_temperature), True))
         if evidence.stop:
             self.add(Report(evidence.time, entry_of(evidence.stop, verbatim(evidence.stop)), False))
 
@@ -82,18 +97,15 @@ class IncidentTracker:
         for entry in [*self.entries.values(), *(report.entry for report in self.queue)]:
             if entry.turbine == turbine and entry.is_open:
                 ended = copy(entry)
-                ended.ended = ended.time = max(time, entry.time)
+                ended.cleared = ended.time = max(time, entry.time)
                 self.add(Report(max([time, *(each.known for each in self.queue if each.entry is entry)]), ended, True))
 
-    def members(self, family: str) -> list[Entry]:
-        return [each for each in self.entries.values() if each.family == family and each.role == "member"]
+    def members(self, incident: Incident) -> list[Entry]:
+        return [each for each in self.entries.values() if each.role == "member" and each.incident == incident.id]
 
     def view(self, farm: str) -> tuple[IncidentEvent, ...]:
         """The open incidents as they stand."""
-        return tuple(
-            incident.event(farm, "updated" if incident.updated else "raised", self.members(family))
-            for family, incident in self.open.items()
-        )
+        return tuple(incident.event(farm, self.members(incident)) for incident in self.open.values())
 
 
 class _Step:
@@ -102,54 +114,58 @@ class _Step:
     def __init__(self, tracker: IncidentTracker, farm: str, now: float, farm_size: int) -> None:
         self._tracker, self._farm, self._now, self._farm_size = tracker, farm, now, farm_size or inf
         self._needed = 2 if farm_size == 2 else max(LEAST_TURBINES, ceil(LEAST_SHARE * farm_size))
-        self._released: dict[str, list[str]] = {family: [] for family in FAMILIES}
+        self._joined: dict[str, list[Entry]] = defaultdict(list)  # both by incident
+        self._released: dict[str, list[str]] = defaultdict(list)
 
     def run(self, reports: list[Report], out: Output) -> None:
         tracker = self._tracker
-        new = [report.entry for report in reports if self._apply(report)]
-        for entry in new:
+        for entry in [entry for report in reports if (entry := self._apply(report))]:
             self._group(entry)
+        grouped = [each for each in tracker.entries.values() if each.role == "grouped"]
+        for family in dict.fromkeys(each.family for each in grouped):
+            self._admit([each for each in grouped if each.family == family])
         tracker.timer = inf
-        for family in FAMILIES:
-            entries = [each for each in tracker.entries.values() if each.family == family]
-            if family in tracker.open or any(each.role == "grouped" for each in entries):
-                self._update(family, entries, out)
+        for incident in list(tracker.open.values()):
+            self._update(incident, out)
         tracker.entries = {key: each for key, each in tracker.entries.items() if self._is_needed(each)}
 
     def _is_needed(self, entry: Entry) -> bool:
-        return entry.is_open or (entry.family == "silence" and self._now - entry.ended < REMEMBERED)
+        return entry.is_open or (entry.family == "silence" and self._now - entry.cleared < REMEMBERED)
 
-    def _apply(self, report: Report) -> bool:
-        """Bring an alarm's entry up to date, and return whether it is new to its family."""
+    def _apply(self, report: Report) -> Entry | None:
+        """Bring an alarm's entry up to date, and return it if it has to look for a group."""
         entries, latest = self._tracker.entries, report.entry
         known = entries.get(latest.id)
-        if known and known.family == latest.family:
-            if known.is_open:
-                known.follow(latest)
-                if not known.is_open and known.role == "member":
-                    self._leave(known, known.ended)
-            return False
+        # Excused alarms are left out, so that a real fault cannot hide among them.
+        if known and known.family == latest.family and not (latest.is_open and latest.is_excused):
+            if not known.is_open:
+                return None
+            had_cap = not isnan(known.cap)
+            known.follow(latest)
+            if known.role == "member" and not known.is_open:
+                self._tracker.open[known.incident].settle(known)
+            return known if known.role == "lone" and not had_cap and not isnan(known.cap) else None
         if not report.is_event:
-            return False
+            return None
         if known:
             del entries[latest.id]
             if known.role == "member":
                 self._release(known)
-        # Only planned work or a harmless fault makes these `info`, and a real fault must not hide among them.
-        is_excused = latest.severity == "info" and latest.family in ("limit", "silence", "signals")
-        if not (latest.family and latest.is_open) or (is_excused and latest.kind not in RUNNING_LOSSES):
-            return False
+        if not latest.family or not latest.is_open or latest.is_excused:
+            return None
         entries[latest.id] = latest
-        return True
+        return latest
 
     def _group(self, entry: Entry) -> None:
         """Group a new alarm with those that were raised with it, if they are enough."""
-        window = FAMILIES[entry.family].window
-        others = [each for each in self._tracker.entries.values() if each.family == entry.family]
-        overlapping = [each for each in others if each.time <= entry.ended and entry.time <= each.ended]
+        family = [each for each in self._tracker.entries.values() if each.family == entry.family]
+        # One cap began for all at once, though each shows it only when the wind lets it get there.
+        entry.time = min([entry.time, *(each.time for each in family if _has_same_cap(each, entry))])
+        host = self._host(entry)
+        others = [each for each in family if each.role in ("lone", "grouped") or (host and each.incident == host.id)]
         # A failing link drops one turbine after another. But turbines that stop in turn are being serviced.
-        candidates = others if entry.family == "silence" else overlapping
-        together = [each for each in candidates if abs(each.time - entry.time) <= window]
+        candidates = others if entry.family == "silence" else [each for each in others if each.overlaps(entry)]
+        together = [each for each in candidates if abs(each.time - entry.time) <= FAMILIES[entry.family].window]
         company = len({each.turbine for each in together})
         stops = sum(each.kind == "stopped" for each in together)
         if company >= self._needed:
@@ -157,73 +173,87 @@ class _Step:
                 each.in_shared_stop |= each.kind == "stopped" and stops >= self._needed
                 each.company = max(each.company, company)
                 each.role = "grouped" if each.role == "lone" else each.role
-        elif self._is_widespread(overlapping):
+        elif host and entry.role == "lone" and self._is_widespread(self._tracker.members(host)):
             entry.role = "grouped"
 
-    def _is_widespread(self, entries: list[Entry]) -> bool:
-        """Whether the incident has so much of the farm that it explains a late alarm too."""
-        down = {each.turbine for each in entries if each.role == "member" and each.is_open}
-        return len(down) >= max(self._needed, self._farm_size / 2)
+    def _host(self, entry: Entry) -> Incident | None:
+        """The newest open incident that could take an alarm."""
+        incidents = reversed(self._tracker.open.values())
+        return next((each for each in incidents if each.family == entry.family and each.accepts(entry)), None)
 
-    def _update(self, family: str, entries: list[Entry], out: Output) -> None:
-        tracker, now, grace = self._tracker, self._now, FAMILIES[family].grace
-        incident, joined = tracker.open.get(family), [each for each in entries if each.role == "grouped"]
-        if incident is None:
-            if len({each.turbine for each in joined}) < self._needed:
-                for each in joined:
-                    each.role = "lone"
-                return
-            if shared_severity(joined, sum(each.lost_kwh for each in joined)) == "info":
-                return
-            # An alarm that had another cause before has an onset from long before the event.
-            since = min(max(each.since, each.time - EARLIEST_ONSET * FAMILIES[family].window) for each in joined)
-            key = alarm_id(self._farm, family, min(each.time for each in joined))
-            incident = tracker.open[family] = Incident(key, family, since, -inf)
-        for each in joined:
-            each.role = "member"
-            incident.join(each)
-            if not each.is_open:
-                self._leave(each, each.ended)
+    def _is_widespread(self, members: list[Entry]) -> bool:
+        """Whether an incident has so much of the farm that it explains an alarm that came with no others."""
+        return len({each.turbine for each in members}) >= max(self._needed, self._farm_size / 2)
+
+    def _admit(self, grouped: list[Entry]) -> None:
+        """Put one family's grouped alarms into the incidents that accept them, or into a new one."""
+        hosts = [self._host(each) for each in grouped]
+        rest = [each for each, host in zip(grouped, hosts, strict=True) if not host]
+        new = self._open_incident(rest) if rest else None
+        for entry, host in zip(grouped, hosts, strict=True):
+            if incident := host or new:
+                incident.join(entry)
+                self._joined[incident.id].append(entry)
+                if not entry.is_open:
+                    incident.settle(entry)
+
+    def _open_incident(self, group: list[Entry]) -> Incident | None:
+        """Open an incident for a group, if it is large enough and worth a notification."""
+        if len({each.turbine for each in group}) < self._needed:
+            for each in group:
+                each.role = "lone"
+            return None
+        if shared_severity(group, sum(each.lost_kwh for each in group)) == "info":
+            return None
+        family = group[0].family
+        # An alarm that had another cause before has an onset from long before the event.
+        since = min(max(each.since, each.time - EARLIEST_ONSET * FAMILIES[family].window) for each in group)
+        key = alarm_id(self._farm, family, min(each.time for each in group))
+        return self._tracker.open.setdefault(key, Incident(key, family, since, -inf))
+
+    def _update(self, incident: Incident, out: Output) -> None:
+        tracker, now, grace = self._tracker, self._now, FAMILIES[incident.family].grace
         # A derate stays open until the wind shows it gone, so it says nothing of whether a shared stop is over.
-        members = [each for each in entries if each.role == "member"]
+        members = tracker.members(incident)
         stops = [each for each in members if each.kind == "stopped"]
-        self._release_stragglers(family, [each for each in stops if each.in_shared_stop], stops)
-        self._release_stragglers(family, [each for each in members if not each.in_shared_stop], members)
-        late = {each.id for each in joined if not each.is_open}
-        members = [each for each in entries if each.role == "member" or (each.id in late)]
-        self._publish(incident, members, joined, out)
-        if not any(each.is_open for each in members):
-            incident.emptied = min(incident.emptied, now)
-            if now < incident.emptied + grace:
-                tracker.timer = min(tracker.timer, incident.emptied + grace)
-            else:
-                incident.time = max(incident.time, now)
-                out.incidents.append(tracker.open.pop(family).event(self._farm, "cleared", []))
-
-    def _publish(self, incident: Incident, members: list[Entry], joined: list[Entry], out: Output) -> None:
-        """Send an event if alarms have joined or been released, the cause has changed or the severity has risen."""
-        tracker, before = self._tracker, (incident.kind, incident.cause, incident.severity)
+        self._release_stragglers(incident, [each for each in stops if each.in_shared_stop], stops)
+        self._release_stragglers(incident, [each for each in members if not each.in_shared_stop], members)
+        members = [each for each in members if each.role == "member"]
+        self._publish(incident, members + [each for each in self._joined[incident.id] if not each.is_open], out)
         if members:
-            loss = tracker.open.get("loss")
-            incident.kind, incident.cause = incident.diagnose(members, self._farm_size, self._now, loss)
+            return
+        incident.emptied = min(incident.emptied, now)
+        # It waits for its trouble to return, unless none of it was ever over, as when it turns out to be planned.
+        if now < incident.emptied + grace and incident.last_ended > -inf:
+            tracker.timer = min(tracker.timer, incident.emptied + grace)
+        else:
+            incident.time = max(incident.time, now)
+            out.incidents.append(tracker.open.pop(incident.id).closing_event(self._farm))
+
+    def _publish(self, incident: Incident, members: list[Entry], out: Output) -> None:
+        """Send an event if alarms have joined or been released, the cause has changed or the severity has risen."""
+        joined, before = self._joined[incident.id], (incident.kind, incident.cause, incident.severity)
+        if members:
+            loss = next((each for each in self._tracker.open.values() if each.family == "loss"), None)
+            incident.diagnose(members, self._farm_size, self._now, loss)
             severity = shared_severity(members, incident.lost_kwh(members))
             incident.severity = max(severity, incident.severity, key=RANK.__getitem__)
         # An alarm that has left and joined again in this step is not released.
-        released = tuple(key for key in self._released[incident.family] if all(each.id != key for each in members))
+        released = tuple(key for key in self._released[incident.id] if all(each.id != key for each in members))
         if joined or released or before != (incident.kind, incident.cause, incident.severity):
             incident.updated = incident.time > -inf
             # A replay learns of a silence late, but dates it as the service does.
             dates = sorted(each.time for each in joined if incident.family == "silence" and not released)
             incident.time = max(incident.time, dates[: self._needed][-1] if dates else self._now)
-            out.incidents.append(
-                incident.event(self._farm, "updated" if incident.updated else "raised", members, released)
-            )
+            if not incident.updated:
+                incident.raised = incident.time
+            out.incidents.append(incident.event(self._farm, members, released))
 
-    def _release_stragglers(self, family: str, judged: list[Entry], members: list[Entry]) -> None:
+    def _release_stragglers(self, incident: Incident, judged: list[Entry], members: list[Entry]) -> None:
         """Release those of `judged` that the other `members` no longer explain."""
-        window, grace = FAMILIES[family]
+        window, grace = FAMILIES[incident.family]
         times, widespread = sorted(each.time for each in members), self._is_widespread(members)
-        losses = [each.loss for each in members if family == "loss" and not isnan(each.loss)]
+        losses = [each.loss for each in members if incident.family == "loss" and not isnan(each.loss)]
         usual = median(losses) if losses else inf
         for each in judged:
             still_down = bisect_right(times, each.time + window) - bisect_left(times, each.time - window)
@@ -233,16 +263,19 @@ class _Step:
             # In a wind too weak to show a cap or a loss, its alarm stays open though the trouble may be over.
             cost = full_load_hours(each.lost_kwh - each.lost_by_then, each.rated_power)
             goes_on = each.kind not in RUNNING_LOSSES or cost >= LEAST_COST
-            is_worse = each.severity != "info" and each.loss > max(usual + FAR_WORSE, 2 * usual)
-            if is_worse or (goes_on and self._now >= each.left_behind + grace):
+            if each.severity != "info" and each.loss > max(usual + FAR_WORSE, 2 * usual):
                 self._release(each)
+            elif goes_on and self._now >= each.left_behind + grace:
+                self._release(each)
+                incident.stayed = sorted({*incident.stayed, each.turbine})
             elif goes_on:
                 self._tracker.timer = min(self._tracker.timer, each.left_behind + grace)
 
     def _release(self, entry: Entry) -> None:
-        self._leave(entry, self._now)
-        self._released[entry.family].append(entry.id)
-
-    def _leave(self, entry: Entry, time: float) -> None:
         entry.role = "released"
-        self._tracker.open[entry.family].leave(entry, time)
+        self._released[entry.incident].append(entry.id)
+
+
+def _has_same_cap(earlier: Entry, entry: Entry) -> bool:
+    is_level = abs(earlier.cap - entry.cap) <= SAME_CAP * entry.rated_power
+    return is_level and earlier.role != "released" and earlier.is_open and entry.time - earlier.time <= CAP_DELAY
