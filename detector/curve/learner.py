@@ -5,8 +5,6 @@ training window, and the GP and the site effects are fitted again.
 """
 
 import struct
-from array import array
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import nan
@@ -21,7 +19,7 @@ from detector.curve.expectation import Expectation
 from detector.curve.noise import WIND_GRID
 from detector.curve.power_curve import Curve
 from detector.curve.refit import FitFailed, estimate_rated_power, fit_curve, update_curve
-from detector.curve.site import SiteEffects
+from detector.curve.site import Floats, SiteEffects, floats
 from detector.curve.window import MAX_AGE_DAYS, POWER, TIME, WIND, select
 from detector.gp.kernels import Array
 from detector.intake.reading import Reading
@@ -70,10 +68,10 @@ class Model(Struct, dict=True):
     reference_records: list[int] = []  # behind each of its points, until it is frozen
 
     @cached_property
-    def reference_gaps(self) -> Sequence[float]:
+    def reference_gaps(self) -> Floats:
         """The reference less the present curve, between the points of WIND_GRID."""
         gaps = self.reference - self.curve.profile() if self.curve else np.array(self.reference)
-        return array("d", ((gaps + np.append(gaps[1:], nan)) / 2).tolist())  # a quarter of a list's memory
+        return floats(((gaps + np.append(gaps[1:], nan)) / 2).tolist())
 
 
 def _grow_reference(model: Model, profile: Array, winds: Array) -> tuple[list[float], list[int]]:

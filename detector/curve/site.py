@@ -8,7 +8,10 @@ The effective temperature is the temperature less half of its mean over the last
 warmer than its morning changes the power about twice as much as a season that is a degree warmer.
 """
 
+from array import array
+from collections.abc import Iterable
 from math import floor, isnan, nan
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec import Struct, field
@@ -30,27 +33,37 @@ WORST_Z = 4  # σ: the most that one record says of a sector's scatter
 SCATTER_STEP = 0.5  # in the log of the variance, at one refit
 VARIANCE_RANGE = (0.4, 9)  # of the usual: no sector is trusted blindly, and none is ignored
 
+if TYPE_CHECKING:
+    Floats = array[float]
+else:
+    Floats = array  # which takes no type argument before Python 3.12
+
+
+def floats(values: Iterable[float]) -> Floats:
+    """Pack numbers in a quarter of a list's memory. Unlike NumPy's, its items are quick to work with one by one."""
+    return array("d", values)
+
 
 class CircularTable(Struct):
     """A gain in power for each cell of a circular table, shrunk to zero while the cell has little data."""
 
-    gains: list[float]
-    counts: list[float]
+    gains: Floats
+    counts: Floats
 
     def learn(self, cells: Array, misses: Array, weights: Array) -> Array:
         """Move each cell's gain towards the weighted mean of its `misses`, and return the residuals."""
         size = len(self.gains)
         counts = np.array(self.counts) * (1 - len(cells) / MEMORY) + np.bincount(cells, weights, size)
         step = np.bincount(cells, weights * misses, size) / (counts + CELL_PRIOR)
-        gains = self.gains + step
+        gains = step + self.gains
         gains = (gains - gains @ counts / (counts.sum() + 1e-9)).clip(-LIMIT, LIMIT)
-        self.gains, self.counts = gains.tolist(), counts.tolist()
+        self.gains, self.counts = floats(gains.tolist()), floats(counts.tolist())
         left: Array = misses - step[cells]
         return left
 
 
 def _empty_table(size: int) -> CircularTable:
-    return CircularTable([0.0] * size, [0.0] * size)
+    return CircularTable(floats([0.0] * size), floats([0.0] * size))
 
 
 class SiteEffects(Struct):
@@ -59,7 +72,7 @@ class SiteEffects(Struct):
     sectors: CircularTable = field(default_factory=lambda: _empty_table(SECTORS))
     day_parts: CircularTable = field(default_factory=lambda: _empty_table(DAY_PARTS))
     # Scatter against the usual, by sector: a wake is noisy.
-    scatter: list[float] = field(default_factory=lambda: [1.0] * SECTORS)
+    scatter: Floats = field(default_factory=lambda: floats([1.0] * SECTORS))
     per_degree: float = 0.0
     spread: float = 0.0  # the evidence behind `per_degree`, in °C²
     base_temperature: float = nan
@@ -111,4 +124,4 @@ class SiteEffects(Struct):
             np.clip(excess / (counts + SCATTER_PRIOR), -SCATTER_STEP, SCATTER_STEP)
         )
         variance /= (variance @ counts + 1e-9) / (counts.sum() + 1e-9)
-        self.scatter = np.sqrt(np.clip(variance, *VARIANCE_RANGE)).tolist()
+        self.scatter = floats(np.sqrt(np.clip(variance, *VARIANCE_RANGE)).tolist())

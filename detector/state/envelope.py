@@ -11,6 +11,7 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import msgspec
 import numpy as np
 
+from detector.curve.site import Floats, floats
 from detector.errors import UnreadableState
 
 T = TypeVar("T")
@@ -84,11 +85,13 @@ def recast(value: object, kind: type[T]) -> T:
     return msgspec.convert(value, kind, from_attributes=True)
 
 
-def _from_array(array: Any) -> tuple[str, tuple[int, ...], bytes]:
-    return array.dtype.str, array.shape, array.tobytes()
+def _from_array(array: Any) -> Any:
+    return (array.dtype.str, array.shape, array.tobytes()) if isinstance(array, np.ndarray) else array.tolist()
 
 
-def _to_array(_: type, stored: Any) -> Any:
+def _to_array(kind: type, stored: Any) -> Any:
+    if kind is Floats:
+        return floats(stored)
     dtype, shape, data = stored
     if dtype not in ("<f4", "<f8"):
         raise ValueError("not an array of floats")
