@@ -6,20 +6,27 @@ The user's rules decide first, then a category's name from the standard, and onl
 import re
 from fnmatch import fnmatchcase
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from msgspec import Struct
 
 from detector.records import Status
 
-Basis = Literal["config", "IEC name", "words", "unknown"]
+# `guess` is what the accounts presume from the records, and `review` what a person has said since.
+Basis = Literal["config", "IEC name", "words", "unknown", "guess", "review"]
+GUESSED: tuple[Basis, ...] = ("words", "unknown", "guess")
+Responsible = Literal["turbine", "maintenance", "grid", "environment", "orders", "unknown"]
+RESPONSIBLE: tuple[Responsible, ...] = get_args(Responsible)
+CountsAs = Literal["available", "unavailable", "left_out"]
 
 
 class Category(NamedTuple):
-    """How time under a status is counted."""
+    """An information category, and how time and energy under it are counted."""
 
     name: str
     iec: str  # the standard's category, of which this is the whole or a part
+    responsible: Responsible
+    counts_as: CountsAs  # in contractual availability; by default as in the standard's manufacturer's view
     is_downtime: bool = False  # the turbine could not have run, also in a calm or while it sent no data
     is_excused: bool = False  # technical availability does not hold it against the turbine
     is_ordered: bool = False  # somebody asked for it, so an alarm under it is only `info`
@@ -29,43 +36,50 @@ class Category(NamedTuple):
         return self.name.replace("_", " ").capitalize()
 
 
-_ENVIRONMENT = "Out of environmental specification"
+_ENVIRONMENT, _ELECTRICAL = "Out of environmental specification", "Out of electrical specification"
+_DOWN, _EXCUSED, _ORDERED = {"is_downtime": True}, {"is_excused": True}, {"is_ordered": True}
+_EXCUSED_STOP = _DOWN | _EXCUSED
 # In the standard's order of priority: when several statuses hold at once, the lowest in this table is the cause.
 CATEGORIES = {
     category.name: category
     for category in (
-        Category("full_performance", "Full performance"),
-        Category("warning", ""),
-        Category("no_communication", "Information unavailable"),
-        Category("calm", _ENVIRONMENT, is_excused=True),
-        Category("unknown", ""),
-        Category("unexplained_stop", "", is_downtime=True),
-        Category("partial_performance", "Partial performance"),
-        Category("curtailment", "Partial performance", is_excused=True, is_ordered=True),
-        Category("ready_standby", "Ready standby", is_excused=True),
-        Category("technical_standby", "Technical standby", is_excused=True),
-        Category("out_of_environmental_specification", _ENVIRONMENT, is_excused=True),
-        Category("storm", _ENVIRONMENT, is_downtime=True, is_excused=True),
-        Category("ice", _ENVIRONMENT, is_downtime=True, is_excused=True),
-        Category("requested_shutdown", "Requested shutdown", is_downtime=True, is_excused=True, is_ordered=True),
-        Category("out_of_electrical_specification", "Out of electrical specification", True, is_excused=True),
-        Category("scheduled_maintenance", "Scheduled maintenance", is_downtime=True, is_excused=True, is_ordered=True),
-        Category("planned_corrective_action", "Planned corrective action", is_downtime=True, is_ordered=True),
-        Category("forced_outage", "Forced outage", is_downtime=True),
-        Category("suspended", "Suspended", is_downtime=True, is_excused=True),
-        Category("force_majeure", "Force majeure", is_downtime=True, is_excused=True),
+        Category("full_performance", "Full performance", "turbine", "available"),
+        Category("warning", "", "turbine", "available"),
+        Category("no_communication", "Information unavailable", "unknown", "left_out"),
+        Category("calm", _ENVIRONMENT, "environment", "available", **_EXCUSED),
+        Category("unknown", "", "unknown", "unavailable"),
+        Category("unexplained_stop", "", "unknown", "unavailable", **_DOWN),
+        Category("partial_performance", "Partial performance", "turbine", "available"),
+        Category("curtailment", "Partial performance", "orders", "available", **_EXCUSED, **_ORDERED),
+        Category("ready_standby", "Ready standby", "orders", "available", **_EXCUSED),
+        Category("technical_standby", "Technical standby", "turbine", "available", **_EXCUSED),
+        Category("out_of_environmental_specification", _ENVIRONMENT, "environment", "available", **_EXCUSED),
+        Category("storm", _ENVIRONMENT, "environment", "available", **_EXCUSED_STOP),
+        Category("ice", _ENVIRONMENT, "environment", "available", **_EXCUSED_STOP),
+        Category("requested_shutdown", "Requested shutdown", "orders", "available", **_EXCUSED_STOP, **_ORDERED),
+        Category("out_of_electrical_specification", _ELECTRICAL, "grid", "available", **_EXCUSED_STOP),
+        Category(
+            "scheduled_maintenance", "Scheduled maintenance", "maintenance", "left_out", **_EXCUSED_STOP, **_ORDERED
+        ),
+        Category(
+            "planned_corrective_action", "Planned corrective action", "turbine", "unavailable", **_DOWN, **_ORDERED
+        ),
+        Category("forced_outage", "Forced outage", "turbine", "unavailable", **_DOWN),
+        Category("suspended", "Suspended", "maintenance", "left_out", **_EXCUSED_STOP),
+        Category("force_majeure", "Force majeure", "environment", "left_out", **_EXCUSED_STOP),
     )
 }
 PRIORITY = {name: priority for priority, name in enumerate(CATEGORIES)}
 
 
 class CategoryRule(Struct, frozen=True, forbid_unknown_fields=True):
-    """A user's entry in the table: which statuses belong to a category, and whether the contract excuses it."""
+    """A user's entry in the table: which statuses belong to a category, and how the contract counts it."""
 
     category: str
     codes: tuple[str | int, ...] = ()
     texts: tuple[str, ...] = ()  # messages or categories as the log writes them; `*` stands for anything
     excused: bool | None = None
+    counts_as: CountsAs | None = None
 
     def __post_init__(self) -> None:
         if self.category not in CATEGORIES:
@@ -83,7 +97,7 @@ class Classified(NamedTuple):
 
     @property
     def is_guess(self) -> bool:
-        return self.basis in ("words", "unknown")
+        return self.basis in GUESSED
 
     @property
     def priority(self) -> int:
@@ -102,11 +116,28 @@ def classify(status: Status, rules: Rules = ()) -> Classified:
 
 
 def category_named(name: str, rules: Rules) -> Category:
-    """A row of the table, as the user's rules leave it."""
-    excused = next((rule.excused for rule in rules if rule.category == name and rule.excused is not None), None)
-    if excused is None and CATEGORIES[name].iec == _ENVIRONMENT and name != "out_of_environmental_specification":
-        excused = category_named("out_of_environmental_specification", rules).is_excused
-    return CATEGORIES[name] if excused is None else CATEGORIES[name]._replace(is_excused=excused)
+    """A row of the table, as the user's rules leave it. Calm, storm and ice follow the environment's rule."""
+    category = CATEGORIES[name]
+    names = ["out_of_environmental_specification"] * (category.iec == _ENVIRONMENT) + [name]
+    own = [rule for each in names for rule in reversed(rules) if rule.category == each]  # the last here decides
+    for rule in own:
+        if rule.excused not in (None, category.is_excused):
+            category = category._replace(
+                is_excused=bool(rule.excused), counts_as="available" if rule.excused else "unavailable"
+            )
+    for rule in own:
+        category = category._replace(counts_as=rule.counts_as or category.counts_as)
+    return category
+
+
+def category_called(text: str, rules: Rules) -> Category:
+    """The category that a person means: by its name here, or else as if a status log had given the text.
+
+    >>> [category_called(text, ()).name for text in ("No communication", "IANOSM", "grid", "lunch")]
+    ['no_communication', 'scheduled_maintenance', 'out_of_electrical_specification', 'unknown']
+    """
+    name = _plain(text).replace(" ", "_")
+    return category_named(name, rules) if name in CATEGORIES else _classify(text, text, "", rules).category
 
 
 @lru_cache(maxsize=4096)
@@ -152,23 +183,24 @@ def _guess(text: str) -> str:
     return next(found, "unknown")
 
 
-# With the abbreviations of the standard. "Suspended scheduled maintenance" is suspended, so the highest comes first.
+# With the abbreviations of the standard's editions of 2011 and 2019. "Suspended scheduled maintenance" is suspended,
+# so the highest comes first.
 _IEC_NAMES = {
     name: re.compile(words)
     for name, words in {
-        "force_majeure": r"force majeure|höhere gewalt|fuerza mayor|不可抗力|^iafm$",
-        "suspended": r"^(\d+ )?suspended\b|^ianos$",
-        "forced_outage": r"forced outage|^ianofo$",
-        "planned_corrective_action": r"\bplanned corrective|^ianopca$",
-        "scheduled_maintenance": r"(?<!non )(?<!not )\bscheduled maintenance( \d+)?$|^ianosm$",
-        "out_of_electrical_specification": r"out of electrical spec|^iao(ng|os)el$",
-        "requested_shutdown": r"requested shut ?down|^iao(ng|os)rs$",
-        "out_of_environmental_specification": r"out of environment(al)? spec|^iao(ng|os)en$",
-        "technical_standby": r"technical stand ?by|^iao(ng|os)ts$",
-        "ready_standby": r"ready stand ?by",
-        "partial_performance": r"partial performance|^iao[gs]pp$",
-        "full_performance": r"full performance|^iao[gs]fp$",
-        "no_communication": r"information unavailable",
+        "force_majeure": r"force majeure|höhere gewalt|fuerza mayor|不可抗力|\biafm\b",
+        "suspended": r"^(\d+ )?suspended\b|\bianos\b",
+        "forced_outage": r"forced outage|\bianofo\b",
+        "planned_corrective_action": r"\bplanned corrective|\bianopca\b",
+        "scheduled_maintenance": r"(?<!non )(?<!not )\bscheduled maintenance( \d+)?$|\bianosm\b",
+        "out_of_electrical_specification": r"out of electrical spec|\biao(ng|os)el\b",
+        "requested_shutdown": r"requested shut ?down|\biao(ng|os)rs\b",
+        "out_of_environmental_specification": r"out of environment(al)? spec|\biao(ng|os)en\b",
+        "technical_standby": r"technical stand ?by|\biao(ng|os)ts\b",
+        "ready_standby": r"ready stand ?by|\biaosrs\b",
+        "partial_performance": r"partial performance|\biao[gs]pp\b",
+        "full_performance": r"full performance|\biao[gs]fp\b",
+        "no_communication": r"information unavailable|^(\d+ )?iu$",
     }.items()
 }
 _SAYS_NOTHING = ("unknown", "unexplained_stop")

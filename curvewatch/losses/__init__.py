@@ -5,6 +5,9 @@ neighbours.py      that possible power as its neighbours show it
 categories.py      the status in force in each period
 alarm_energy.py    an alarm's one figure for lost energy, divided among its records
 causes.py          one cause for each period, and the energy that it cost
+guesses.py         what is presumed where no status says why
+reviews.py         what people have said since, and what still waits for them
+events.py          the loss events, of which every energy and duration is a sum
 account.py         the sums for each month, and availability
 measured_curve.py  the binned power curve, beside the warranted one
 """

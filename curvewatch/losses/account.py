@@ -1,28 +1,31 @@
-"""The sums for each turbine, month and cause, and the availability that follows from them."""
+"""Each turbine's loss events, their sums by month and cause, and the availability that follows from them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from math import nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from curvewatch.losses.causes import CAUSES, CODE, SOURCES, Attribution, attribute_gaps, attribute_records
+from curvewatch.losses.causes import CAUSES, CODE, Attribution, attribute
+from curvewatch.losses.causes import LOST as LOST
+from curvewatch.losses.events import AMOUNTS, EVENT_COLUMNS, events_of
+from curvewatch.losses.guesses import add_guesses, estimate_the_rest
 from curvewatch.losses.measured_curve import WarrantedCurve, measured_bins
 from curvewatch.losses.neighbours import Neighbour, neighbours_in
-from curvewatch.losses.periods import Floats, Mask, Periods, periods_of
+from curvewatch.losses.periods import Periods, periods_of, within
+from curvewatch.losses.reviews import apply_reviews
 from curvewatch.results.alarm_history import AlarmHistory
-from curvewatch.results.calendar import month_name, month_start
+from curvewatch.results.calendar import Span, month_name, month_start
 from curvewatch.results.turbine_run import TurbineRun
 from detector.records import HOUR
-from detector.statuses import category_named
+from detector.statuses import GUESSED, RESPONSIBLE, category_named
 
-NOT_LOST = ("produced", "calm", "no_data")  # in a gap the turbine may well have run
-LOST = tuple(cause for cause in CAUSES if cause not in NOT_LOST)
-# These causes are a category by themselves, with or without a status.
-CATEGORY_OF = {"storm": "storm", "curtailment": "curtailment", "icing": "ice", "ice_stop": "ice"}
 AVAILABILITY = ("data_coverage", "time_based", "production_based", "technical_time_based", "technical_production_based")
+CONTRACTUAL = ("contractual_time_based", "contractual_production_based")
+WORST_CASE = tuple(f"worst_{name}" for name in (*AVAILABILITY[1:], *CONTRACTUAL))
+_NOTHING = 1e-6  # hours or kWh: what rounding leaves of a month that is left out whole
 
 
 class LossEntry(NamedTuple):
@@ -39,8 +42,12 @@ class LossEntry(NamedTuple):
     iec_category: str = ""
     category_from: str = ""
     is_excused: bool = False
+    responsible: str = ""
+    is_guess: bool = False
+    counts_as: str = "available"
     standing_hours: float = 0.0
     unavailable_hours: float = 0.0
+    contract_hours: float = 0.0  # to which `counts_as` applies
     # Only in the month's entry for `produced`:
     rated_kwh: float = 0.0  # rated power for all of its time
     budget_kwh: float = 0.0  # the part of its budget for that time; NaN if it has none
@@ -50,36 +57,27 @@ class LossEntry(NamedTuple):
 
 
 LOSS_COLUMNS = LossEntry._fields[: LossEntry._fields.index("is_excused")]
+_SUMMED_BY = [name for name in LossEntry._fields if name in EVENT_COLUMNS and name not in AMOUNTS]
 
 
 class LossAccount(NamedTuple):
-    """One turbine's energy in its period by month and cause, and the records and neighbours behind it."""
+    """One turbine's loss events, their sums in its period, and the records and neighbours behind them."""
 
     periods: Periods
     neighbours: list[Neighbour]
-    records: Attribution
+    records: Attribution  # for each row of `periods`
+    events: pd.DataFrame  # over all of its records, also those outside the period
     entries: list[LossEntry]
+    earlier_entries: list[LossEntry]  # of the time before the period
     bins: pd.DataFrame
     warranted: WarrantedCurve | None
 
     def cost_of(self, alarm: AlarmHistory) -> float:
-        """The alarm's own kWh. A stop that the detector had no curve for gets an estimate, or NaN."""
-        if alarm.kind == "stopped" and not alarm.lost_kwh > 0:
-            return float(self.records.lost_kwh[self._rows_of(alarm)].sum())
-        return alarm.lost_kwh
+        return lost_by_id(self.events).get(alarm.id, 0.0)
 
     def cost_in_period(self, alarm: AlarmHistory) -> float:
-        """The part of `cost_of` that lies in the period; nothing for an alarm that was marked false."""
-        rows, cost = self._rows_of(alarm), 0.0 if alarm.is_false else float(np.nan_to_num(self.cost_of(alarm)))
-        if not (booked := np.nan_to_num(self.records.lost_kwh[rows])).sum():
-            return cost
-        inside = float(booked[_in_period(self.periods.run, self.records.time[rows])].sum())
-        return cost * inside / float(booked.sum()) if self.periods.covers(alarm) else max(inside, 0.0)
-
-    def _rows_of(self, alarm: AlarmHistory) -> NDArray[np.intp]:
-        span = self.periods.during(alarm)
-        place = next((place for place, each in enumerate(self.periods.alarms) if each.id == alarm.id), None)
-        return np.flatnonzero(self.records.alarm[span] == place) + int(span.start)
+        mine = self.events["in_period"].to_numpy() & (self.events["alarm"].to_numpy() == alarm.id)
+        return float(np.nansum(self.events["energy_kwh"].to_numpy()[mine]))
 
 
 def loss_accounts(runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedCurve]) -> dict[str, LossAccount]:
@@ -92,83 +90,144 @@ def loss_accounts(runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedC
     for farm in farms.values():
         end = max(each.time[-1] for each in farm)
         for own, neighbours in zip(farm, neighbours_in(farm), strict=True):
-            records, promised = attribute_records(own, neighbours), warranted.get(own.run.name)
-            entries = _entries(own, records, attribute_gaps(own, neighbours, end))
-            bins = measured_bins(own, _in_period(own.run, own.time), promised)
-            accounts[own.run.name] = LossAccount(own, neighbours, records, entries, bins, promised)
+            found, promised = attribute(own, neighbours, end), warranted.get(own.run.name)
+            add_guesses(found, own, neighbours, farm)
+            apply_reviews(found, own.run)
+            estimate_the_rest(found, own, farm)
+            events = events_of(found, own)
+            accounts[own.run.name] = LossAccount(
+                periods=own,
+                neighbours=neighbours,
+                records=found.take(found.is_record),
+                events=pd.DataFrame(events, copy=False),
+                entries=_entries(own, found, events, own.run.period),
+                earlier_entries=_entries(own, found, events, Span(end=own.run.period.start)),
+                bins=measured_bins(own, within(own.run.period, own.time), promised),
+                warranted=promised,
+            )
     return accounts
 
 
-def loss_table(accounts: Mapping[str, LossAccount]) -> pd.DataFrame:
-    """All entries as one table, with the columns of `LossEntry`."""
-    entries = [entry for name in sorted(accounts) for entry in accounts[name].entries]
+def loss_events(accounts: Mapping[str, LossAccount], whole: bool = False) -> pd.DataFrame:
+    """The loss events of the period, by turbine and time; with `whole`, those of all the records.
+
+    curvewatch/losses/events.py describes the columns.
+    """
+    if not accounts:
+        return pd.DataFrame(columns=EVENT_COLUMNS)
+    events = pd.concat([accounts[name].events for name in sorted(accounts)], ignore_index=True)
+    return events if whole else events[events["in_period"]].reset_index(drop=True)
+
+
+def lost_by_id(events: pd.DataFrame) -> dict[str, float]:
+    """The kWh of each alarm and incident that some of these loss events name. It is NaN if all of it is unknown."""
+    return {
+        str(key): float(kwh)
+        for column in ("alarm", "incident")
+        for key, kwh in events["energy_kwh"].groupby(events[column]).sum(min_count=1).items()
+        if key
+    }
+
+
+def loss_table(accounts: Mapping[str, LossAccount], to_date: bool = False) -> pd.DataFrame:
+    """The period's entries as one table, with the columns of `LossEntry`; with `to_date`, the earlier ones too."""
+    ordered = (accounts[name] for name in sorted(accounts))
+    entries = [entry for each in ordered for entry in each.earlier_entries * to_date + each.entries]
     return pd.DataFrame(entries, columns=LossEntry._fields)
 
 
 def key_figures(entries: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Sum a `loss_table` by some of its columns.
+    """Sum a `loss_table` by some of its columns. docs/monthly.md gives the formulas.
 
-    Gives the kWh of each cause and of `budget`, `possible` and `lost`; `capacity_factor`, `mean_wind_speed` and
-    `guessed_hours`; and the shares in AVAILABILITY, in the sense of IEC 61400-26-1. Time with no data counts for
-    neither side. A figure is NaN if a part of it is unknown.
+    Gives the kWh of each cause, of `by_<responsible>`, and of `budget`, `possible`, `lost` and `guessed_kwh`;
+    `capacity_factor`, `mean_wind_speed` and `guessed_hours`; and the shares in AVAILABILITY, CONTRACTUAL and
+    WORST_CASE. A figure is NaN if a part of it is unknown.
     """
-    cause, energy, hours = entries["cause"], entries["energy_kwh"].astype(float), entries["hours"]
-    lost = cause.isin(LOST)
-    own_fault = lost & ~entries["is_excused"].astype(bool)
-    parts = {name: energy.where(cause == name, 0) for name in CAUSES} | {
-        "budget": entries["budget_kwh"],
-        "lost": energy.where(lost, 0).mask(entries["lacks_alarms"].astype(bool)),
-        "lost_by_fault": energy.where(own_fault, 0),
-        "known_hours": hours * (cause == "produced") + entries["standing_hours"],
-        "unknown_hours": hours * (cause == "no_data"),
-        "down_by_fault": entries["unavailable_hours"] * own_fault,
-        "guessed_hours": hours * (lost & entries["category_from"].isin(["words", "unknown"])),
+    column = {name: entries[name].to_numpy() for name in LossEntry._fields}
+    cause, energy, hours = column["cause"], column["energy_kwh"].astype(float), column["hours"]
+    lost, unknown = np.isin(cause, LOST), cause == "no_data"
+    own_fault = lost & ~column["is_excused"].astype(bool)
+    down, left_out = (column["counts_as"] == each for each in ("unavailable", "left_out"))
+    kwh = {name: cause == name for name in CAUSES} | {
+        **{f"by_{name}": lost & (column["responsible"] == name) for name in RESPONSIBLE},
+        "lost": lost,
+        "guessed_kwh": lost & column["is_guess"].astype(bool),
+        "lost_by_fault": own_fault,
+        "contract_kwh": ~left_out,
+        "contract_lost": down,
+        "unknown_left_out_kwh": unknown & left_out,
+        "unknown_not_lost": unknown & ~down,
     }
-    others = entries[["unavailable_hours", "rated_kwh", "wind_run", "wind_hours"]]
-    table, keys = pd.DataFrame(parts).join(others).astype(float), [entries[key] for key in by]
+    parts = {name: np.where(rows, energy, 0) for name, rows in kwh.items()} | {
+        "budget": column["budget_kwh"],
+        "lacks_alarms": np.where(column["lacks_alarms"], nan, 0),
+        "known_hours": hours * (cause == "produced") + column["standing_hours"],
+        "unknown_hours": hours * unknown,
+        "down_by_fault": column["unavailable_hours"] * own_fault,
+        "guessed_hours": hours * (lost & np.isin(column["category_from"], GUESSED)),
+        "contract_down": column["contract_hours"] * down,
+        "left_out_hours": column["contract_hours"] * left_out,
+        "unknown_left_out_hours": hours * (unknown & left_out),
+        "unknown_not_down": hours * (unknown & ~down),
+        **{name: column[name] for name in ("unavailable_hours", "rated_kwh", "wind_run", "wind_hours")},
+    }
+    table, keys = pd.DataFrame(parts, entries.index, dtype=float), [entries[key] for key in by]
     sums = table.groupby(keys).sum().mask(table.isna().groupby(keys).any())
-    possible, known = sums["produced"] + sums["lost"], sums["known_hours"]
-    return sums.assign(
-        possible=possible,
-        capacity_factor=sums["produced"] / sums["rated_kwh"],
-        mean_wind_speed=sums["wind_run"] / sums["wind_hours"],
-        data_coverage=known / (known + sums["unknown_hours"]),
-        time_based=1 - sums["unavailable_hours"] / known,
-        production_based=1 - sums["lost"] / possible,
-        technical_time_based=1 - sums["down_by_fault"] / known,
-        technical_production_based=1 - sums["lost_by_fault"] / possible,
-    )
+    sums[["lost", "contract_kwh"]] = sums[["lost", "contract_kwh"]].add(sums["lacks_alarms"], axis="index")
+    return pd.concat([sums, _shares(sums)], axis="columns")
 
 
-def _in_period(run: TurbineRun, time: Floats) -> Mask:
-    return (time >= run.period.start) & (time < run.period.end)
+def _shares(sums: pd.DataFrame) -> pd.DataFrame:
+    """The ratios among the key figures."""
+    possible, known, unknown = sums["produced"] + sums["lost"], sums["known_hours"], sums["unknown_hours"]
+    # Each availability is 1 - unavailable / counted. The worst case adds the unknown to both, where it is not in yet.
+    terms = {
+        "time_based": (sums["unavailable_hours"], known, unknown, unknown),
+        "production_based": (sums["lost"], possible, sums["no_data"], sums["no_data"]),
+        "technical_time_based": (sums["down_by_fault"], known, unknown, unknown),
+        "technical_production_based": (sums["lost_by_fault"], possible, sums["no_data"], sums["no_data"]),
+        "contractual_time_based": (
+            *(sums["contract_down"], known + unknown - sums["left_out_hours"]),
+            *(sums["unknown_not_down"], sums["unknown_left_out_hours"]),
+        ),
+        "contractual_production_based": (
+            *(sums["contract_lost"], sums["contract_kwh"]),
+            *(sums["unknown_not_lost"], sums["unknown_left_out_kwh"]),
+        ),
+    }
+    shares = {
+        "possible": possible,
+        "capacity_factor": sums["produced"] / sums["rated_kwh"],
+        "mean_wind_speed": sums["wind_run"] / sums["wind_hours"],
+        "data_coverage": known / (known + unknown),
+    }
+    for name, (unavailable, counted, more_unavailable, more_counted) in terms.items():
+        shares[name] = 1 - unavailable / counted.where(counted > _NOTHING)
+        shares[f"worst_{name}"] = 1 - (unavailable + more_unavailable) / (counted + more_counted)
+    return pd.DataFrame(shares)
 
 
-def _entries(own: Periods, records: Attribution, gaps: Attribution) -> list[LossEntry]:
-    """Each month's entry for `produced`, and after it those of its losses."""
-    run = own.run
-    sums: dict[tuple[int, int, tuple[str, str, str, bool], int], Floats] = {}
-    for attribution in records, gaps:
-        for key, values in _sums(run, attribution):
-            sums[key] = sums.get(key, 0) + values
-    entries = []
-    for (month, cause, (text, iec, basis, is_excused), source), values in sorted(sums.items()):
-        hours, kwh, *stood = values.tolist()
-        if cause == CODE["produced"]:
-            entries.append(_produced(own, month, gaps))
-        else:
-            head = run.name, month_name(month), CAUSES[cause], hours, max(kwh, 0.0), text, SOURCES[source]
-            entries.append(LossEntry(*head, run.settings.farm, iec, basis, is_excused, *stood))
-    return entries
+def _entries(own: Periods, found: Attribution, events: Mapping[str, Any], span: Span) -> list[LossEntry]:
+    """Each month's entries for `produced` and `calm`, and the sums of its loss events."""
+    months, inside = np.unique(found.month[within(span, found.time)]).tolist(), within(span, events["start"])
+    entries = [entry for month in months for entry in _not_lost(own, found, span, month)]
+    rows, amounts = defaultdict(list), np.column_stack([events[name] for name in AMOUNTS])[inside]
+    for row, key in enumerate(zip(*(events[name][inside].tolist() for name in _SUMMED_BY), strict=True)):
+        rows[key].append(row)
+    for key, own_rows in rows.items():
+        sums = amounts[own_rows].sum(axis=0).tolist()
+        entries.append(LossEntry(**dict(zip((*_SUMMED_BY, *AMOUNTS), (*key, *sums), strict=True))))
+    return sorted(entries, key=lambda each: (each.month, CAUSES.index(each.cause), each.category, each.estimated_from))
 
 
-def _produced(own: Periods, month: int, gaps: Attribution) -> LossEntry:
+def _not_lost(own: Periods, found: Attribution, span: Span, month: int) -> list[LossEntry]:
+    """The month's entry for `produced` and, if there was any, for `calm`."""
     run, zone = own.run, own.run.settings.local_timezone
-    rows = (own.month == month) & _in_period(run, own.time)
+    rows, periods = (own.month == month) & within(span, own.time), (found.month == month) & within(span, found.time)
     hours, wind = own.hours[rows], np.where(np.isnan(own.wind), nan, own.column("wind_speed"))[rows]
-    all_hours = float(hours.sum() + gaps.hours[(gaps.month == month) & _in_period(run, gaps.time)].sum())
+    all_hours = float(found.hours[periods].sum())
     share = all_hours * HOUR / (month_start(month + 1, zone) - month_start(month, zone))
-    return LossEntry(
+    produced = LossEntry(
         run.name,
         month_name(month),
         "produced",
@@ -181,34 +240,8 @@ def _produced(own: Periods, month: int, gaps: Attribution) -> LossEntry:
         wind_hours=float(hours[~np.isnan(wind)].sum()),
         lacks_alarms=bool((own.time[rows] < run.alarms_known_from).any()),
     )
-
-
-def _sums(
-    run: TurbineRun, found: Attribution
-) -> Iterator[tuple[tuple[int, int, tuple[str, str, str, bool], int], Floats]]:
-    """Hours, kWh, standing and unavailable hours in the period, by month, cause, status and source."""
-    rows = np.flatnonzero(_in_period(run, found.time))
-    if not len(rows):
-        return
-    month, cause, hours, first = found.month[rows], found.cause[rows], found.hours[rows], int(found.month[rows[0]])
-    is_split = ~np.isin(cause, [CODE["produced"], CODE["calm"]])
-    keys = month - first, cause, found.statuses.codes[rows] * is_split, found.source[rows] * is_split
-    shape = month.max() - first + 1, len(CAUSES), len(found.statuses.labels), len(SOURCES)
-    cells, groups = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
-    amounts = hours, found.lost_kwh[rows], hours * found.standing[rows], hours * found.unavailable[rows]
-    totals = np.column_stack([np.bincount(groups, each) for each in amounts])
-    for (number, code, label, source), values in zip(
-        np.transpose(np.unravel_index(cells, shape)).tolist(), totals, strict=True
-    ):
-        text, meaning = found.statuses.labels[label]
-        category = meaning and meaning.category
-        if (name := CATEGORY_OF.get(CAUSES[code])) and not (category and category.is_downtime and category.is_excused):
-            category = category_named(name, run.settings.status_categories)
-        told = (
-            text,
-            category.iec if category else "",
-            meaning.basis if meaning else "",
-            bool(category and category.is_excused),
-        )
-        yield (first + number, code, told, source), values
-        yield (first + number, CODE["produced"], ("", "", "", False), 0), np.zeros(4)
+    if not (idle := float(found.hours[periods & (found.cause == CODE["calm"])].sum())):
+        return [produced]
+    calm = LossEntry(run.name, month_name(month), "calm", idle, 0.0, farm=run.settings.farm)
+    counts_as = category_named("calm", run.settings.status_categories).counts_as
+    return [produced, calm._replace(counts_as=counts_as, standing_hours=idle, contract_hours=idle)]

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from curvewatch.losses.periods import Floats, Mask, Periods
+from curvewatch.losses.periods import LULL, Floats, Mask, Periods
 from curvewatch.results.alarm_history import AlarmHistory
 from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, Kind
 
 AT_CAP = 0.002  # of rated power
 ABOVE_CAP = 1.05  # times the cap: such power was not held down
-LULL = 4 * DAY  # a cap can go unnoticed for this long, when the wind reaches it only now and then
 NAMING_ICE = DAY  # a loss that is called ice this soon was ice all along
 
 
@@ -26,15 +25,14 @@ class Booking(NamedTuple):
 
 def book_alarm(alarm: AlarmHistory, own: Periods, shortfall: Floats, free: Mask, far_below: Mask) -> Booking:
     """Divide the alarm's `lost_kwh` among its `free` rows. `shortfall` is the kWh that each row seems to lack."""
-    during = np.arange(*own.time.searchsorted([alarm.since, alarm.cleared]))
+    during = np.arange(own.during(alarm).start, own.during(alarm).stop)
     held = (own.power[during] <= ABOVE_CAP * _cap(alarm)) | far_below[during]
     rows = during[free[during] & (held | ~_while(alarm, "derate", own.time[during]))]
     if not own.covers(alarm):
         return Booking(rows, _causes(alarm, own.time[rows]), shortfall[rows])
     possible = np.nan_to_num(own.potential[rows]) * own.hours[rows]
-    return Booking(
-        rows, _causes(alarm, own.time[rows]), _divide(alarm.lost_kwh, own.time[rows], shortfall[rows], possible)
-    )
+    kwh = _divide(max(alarm.lost_kwh, 0.0), own.time[rows], shortfall[rows], possible)
+    return Booking(rows, _causes(alarm, own.time[rows]), kwh)
 
 
 def at_cap(alarm: AlarmHistory, own: Periods) -> NDArray[np.intp]:

@@ -11,13 +11,16 @@ from curvewatch.losses.periods import Floats, Mask
 from curvewatch.results.turbine_run import TurbineRun
 from detector.records import Status
 from detector.statuses import PRIORITY, Category, Classified, classify
+from streams.notes import Note
 
 
 class Label(NamedTuple):
-    """A status as `losses.csv` shows it: its category as the log writes it, or else its message."""
+    """What is said of a period: by a status, a guess or a review."""
 
-    text: str = ""
+    text: str = ""  # the category as the log or the reviewer writes it, or else the message
     meaning: Classified | None = None
+    message: str = ""  # of the status
+    review: Note | None = None
 
 
 class Statuses(NamedTuple):
@@ -29,6 +32,17 @@ class Statuses(NamedTuple):
     def where(self, test: Callable[[Category], bool]) -> Mask:
         """The periods under a status whose category passes the test."""
         return np.array([bool(each.meaning and test(each.meaning.category)) for each in self.labels])[self.codes]
+
+    def relabel(self, rows: Mask | NDArray[np.intp], change: Callable[[Label], Label]) -> None:
+        """Give each of these periods the label that `change` makes of its present one."""
+        present, places = np.unique(self.codes[rows], return_inverse=True)
+        self.codes[rows] = np.array([self.code_of(change(self.labels[code])) for code in present], np.int64)[places]
+
+    def code_of(self, label: Label) -> int:
+        """The label's place in `labels`, to which it is added if it is new."""
+        if label not in self.labels:
+            self.labels.append(label)
+        return self.labels.index(label)
 
 
 def statuses_in_force(run: TurbineRun, start: Floats, end: Floats, records: pd.DataFrame | None = None) -> Statuses:
@@ -42,7 +56,8 @@ def statuses_in_force(run: TurbineRun, start: Floats, end: Floats, records: pd.D
         meaning = classify(status, rules)
         if meaning.priority <= PRIORITY["warning"]:
             return 0, 0
-        return meaning.priority, labels.setdefault(Label(status.category or status.message, meaning), len(labels))
+        label = Label(status.category or status.message, meaning, status.message)
+        return meaning.priority, labels.setdefault(label, len(labels))
 
     found = np.zeros((len(start), 2), np.int64)  # priority and code
     for status in sorted(run.statuses, key=lambda status: (classify(status, rules).priority, -status.start)):
@@ -57,4 +72,4 @@ def statuses_in_force(run: TurbineRun, start: Floats, end: Floats, records: pd.D
             ]
         )[rows]
         found = np.where(own[:, :1] >= found[:, :1], own, found)
-    return Statuses(list(labels), found[:, 1])
+    return Statuses(list(labels), found[:, 1].copy())

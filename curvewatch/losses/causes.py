@@ -1,16 +1,16 @@
 """Gives each period one cause, so that no kWh counts twice."""
 
 from collections.abc import Sequence
-from math import inf, isfinite, nan
-from typing import NamedTuple
+from math import inf, isfinite
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from curvewatch.losses.alarm_energy import at_cap, book_alarm
 from curvewatch.losses.categories import Statuses, statuses_in_force
-from curvewatch.losses.neighbours import Neighbour, estimate, shared_surplus
-from curvewatch.losses.periods import Floats, Mask, Periods, months_of
+from curvewatch.losses.neighbours import Neighbour, estimate, run_on, shared_surplus
+from curvewatch.losses.periods import Floats, Mask, Periods, last_where, months_of
 from detector.intake.sensors import RUNNING
 from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, HOUR
@@ -20,6 +20,8 @@ from detector.statuses import classify
 Codes = NDArray[np.int64]
 STOPS = ("stopped", "short_stop", "ice_stop", "storm")
 CAUSES = ("produced", *STOPS, "curtailment", "short_derate", *RUNNING_LOSSES, "calm", "no_data")
+NOT_LOST = ("produced", "calm", "no_data")  # in a gap the turbine may well have run
+LOST = tuple(cause for cause in CAUSES if cause not in NOT_LOST)
 SOURCES = ("", "own_wind", "neighbours", "mean_power", "nothing")  # of the power that a loss is measured against
 CODE = {cause: code for code, cause in enumerate(CAUSES)}
 SOURCE = {source: code for code, source in enumerate(SOURCES)}
@@ -32,6 +34,7 @@ MODE_BINDS = 0.02  # between a mode's curve and the normal one; day and night di
 
 STILL_CUPS = 2.0  # m/s
 RIDE_THROUGH = 20.0  # m/s: from about here, turbines with storm control ramp down by design
+EARLY_CUT_OUT = 1.5  # m/s under `cut_out`: nearer than that, a gust may stop one turbine and spare the next
 FAR_BELOW = 3.0  # σ: a record this low was held down, or held a part of a stop
 THAWED = 3.5  # °C above `icing_temperature`: ice does not keep a turbine standing in warmer air
 LONGEST_GAP = 400 * DAY  # that is counted before or after the records, so that `--to 2999` costs nothing
@@ -50,9 +53,33 @@ class Attribution(NamedTuple):
     standing: Mask
     unavailable: Mask  # it stood, and neither for a calm nor under a mere cap
     alarm: Codes  # the place in `Periods.alarms` of the alarm that the loss belongs to, or -1
+    is_record: Mask  # otherwise the period has none
+
+    def caused_by(self, *causes: str) -> Mask:
+        """The periods with one of these causes."""
+        return np.array([cause in causes for cause in CAUSES])[self.cause]
+
+    def take(self, rows: Mask | NDArray[np.intp]) -> "Attribution":
+        """A copy with only these periods."""
+        columns: list[Any] = [
+            each._replace(codes=each.codes[rows]) if isinstance(each, Statuses) else each[rows] for each in self
+        ]
+        return Attribution(*columns)
 
 
-def attribute_records(own: Periods, neighbours: Sequence[Neighbour]) -> Attribution:
+def attribute(own: Periods, neighbours: Sequence[Neighbour], farm_end: float) -> Attribution:
+    """Give all of a turbine's time, with records or without, its cause and lost energy. It is in order of time."""
+    records, gaps = _attribute_records(own, neighbours), _attribute_gaps(own, neighbours, farm_end)
+    recoded = np.array([records.statuses.code_of(label) for label in gaps.statuses.labels])[gaps.statuses.codes]
+    columns: list[Any] = [
+        one._replace(codes=np.append(one.codes, recoded)) if isinstance(one, Statuses) else np.append(one, other)
+        for one, other in zip(records, gaps, strict=True)
+    ]
+    both = Attribution(*columns)
+    return both.take(np.argsort(both.time, kind="stable"))
+
+
+def _attribute_records(own: Periods, neighbours: Sequence[Neighbour]) -> Attribution:
     """Give each record its cause and lost energy."""
     table, running = own.run.table, own.running
     standing = ~running & ~np.isnan(own.power)
@@ -61,19 +88,19 @@ def attribute_records(own: Periods, neighbours: Sequence[Neighbour]) -> Attribut
     shortfall = np.nan_to_num(potential - np.fmax(own.power, 0)) * own.hours
     far_below = own.having("pitch_curtailed") | (potential - own.power > FAR_BELOW * table["sigma"].to_numpy(float))
     cause, alarm = np.zeros(len(own.time), np.int64), np.full(len(own.time), -1)
-    found = Attribution(
-        own.time, own.month, own.hours, cause, shortfall.copy(), source, statuses, standing, standing.copy(), alarm
-    )
+    head = own.time, own.month, own.hours, cause, shortfall.copy(), source, statuses
+    found = Attribution(*head, standing, standing.copy(), alarm, np.ones(len(cause), bool))
     ordered = _held_by_order(own, standing, potential)
     _book_running(found, own, neighbours, running & ~ordered, far_below)
 
-    stop = _stops(found, own, potential)
+    stop = _stops(found, own, neighbours, potential)
     beside = np.maximum(np.append(0, stop[:-1]), np.append(stop[1:], 0))
     edge = (beside > 0) & running & far_below & (alarm < 0)
     cause[standing] = CODE["calm"]
     cause[stop > 0] = stop[stop > 0]
     cause[edge], found.lost_kwh[edge] = beside[edge], shortfall[edge]
     cause[ordered] = CODE["curtailment"]
+    found.lost_kwh[standing] = np.maximum(found.lost_kwh[standing], 0)
     _book_stopped_alarms(found, own)
 
     blank = np.isnan(own.power)
@@ -81,11 +108,10 @@ def attribute_records(own: Periods, neighbours: Sequence[Neighbour]) -> Attribut
     standing |= blank & (cause != CODE["no_data"])
     found.lost_kwh[cause == CODE["calm"]] = 0
     found.unavailable[:] = standing & (cause != CODE["calm"]) & ~(ordered & (own.column("power_limit") > 0))
-    _estimate_the_rest(found, own)
     return found
 
 
-def attribute_gaps(own: Periods, neighbours: Sequence[Neighbour], farm_end: float) -> Attribution:
+def _attribute_gaps(own: Periods, neighbours: Sequence[Neighbour], farm_end: float) -> Attribution:
     """Attribute the periods with no record.
 
     They reach to the end of the period that was asked for. With none, they reach to the farm's last record, or to
@@ -112,9 +138,8 @@ def attribute_gaps(own: Periods, neighbours: Sequence[Neighbour], farm_end: floa
     statuses = statuses_in_force(own.run, time, time + step)
     cause, month = _without_data(statuses), months_of(time, own.run.settings.local_timezone)
     down, lost = cause != CODE["no_data"], np.nan_to_num(potential) * hours
-    found = Attribution(time, month, hours, cause, lost, source, statuses, down, down, np.full(len(time), -1))
-    _estimate_the_rest(found, own)
-    return found
+    alarm, is_record = np.full(len(time), -1), np.zeros(len(time), bool)
+    return Attribution(time, month, hours, cause, lost, source, statuses, down, down, alarm, is_record)
 
 
 def _potential(own: Periods, neighbours: Sequence[Neighbour], standing: Mask) -> tuple[Floats, Codes]:
@@ -174,8 +199,8 @@ def _book_running(
             span = slice(*own.time.searchsorted([incident.since, incident.cleared]))
             cause[span][cause[span] == CODE["short_derate"]] = CODE["curtailment"]
     for alarm in own.run.all_alarms:
-        if alarm.is_false and alarm.kind in RUNNING_LOSSES:
-            span = own.during(alarm)
+        if alarm.kind in RUNNING_LOSSES:
+            span = slice(*own.time.searchsorted([alarm.since, min(alarm.false_until, alarm.cleared)]))
             cause[span] = np.where(np.isin(cause[span], [CODE["short_derate"], CODE["derate"]]), 0, cause[span])
 
 
@@ -188,7 +213,7 @@ def _storm_ramp(own: Periods) -> Floats:
     return np.where(is_ramp, lacking, 0.0)
 
 
-def _stops(found: Attribution, own: Periods, potential: Floats) -> Codes:
+def _stops(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], potential: Floats) -> Codes:
     """The cause of each period in which it stood still for another reason than a calm, and otherwise zero."""
     standing, statuses, settings = found.standing, found.statuses, own.run.settings
     alarmed, iced = np.zeros((2, len(standing)), bool)
@@ -198,8 +223,12 @@ def _stops(found: Attribution, own: Periods, potential: Floats) -> Codes:
             iced[own.during(alarm)] |= own.time[own.during(alarm)] < alarm.shared_until("ice")
     begins = standing & ~np.append(False, standing[:-1])
     spell = np.cumsum(begins)
-    gale = np.fmax(own.wind, np.roll(own.wind, 1)) >= settings.cut_out - STORM_MARGIN
-    storm = np.isin(spell, spell[begins & gale]) & (own.wind >= settings.cut_out - RESTART_MARGIN)
+    onset_wind = np.fmax(own.wind, np.roll(own.wind, 1))
+    gale = begins & (onset_wind >= settings.cut_out - STORM_MARGIN)
+    storm = np.isin(spell, spell[gale]) & (own.wind >= settings.cut_out - RESTART_MARGIN)
+    early = np.isin(spell, spell[gale & (onset_wind < settings.cut_out - EARLY_CUT_OUT)])
+    early = np.flatnonzero(early & storm & standing)
+    storm[early] = ~run_on(neighbours, own.time[early], own.wind[early])
     iced |= np.isin(spell, spell[begins & (np.append(0, found.cause[:-1]) == CODE["icing"])])
     iced &= ~(own.column("raw_temperature") > settings.alarms.icing_temperature + THAWED)
     # A status that names a cause is believed before the weather.
@@ -211,7 +240,7 @@ def _stops(found: Attribution, own: Periods, potential: Floats) -> Codes:
     # Once a logged stop is over it waits for wind, though the alarm stays open until it runs.
     was_logged = statuses.where(lambda each: each.is_ordered or (each.is_downtime and bool(each.iec)))
     could_run = ~standing | (~was_logged & ((potential >= GOOD_POWER * own.rated_power) | (own.wind >= GOOD_WIND)))
-    down &= ~(_last(was_logged) > _last(could_run)) | was_logged
+    down &= ~(last_where(was_logged) > last_where(could_run)) | was_logged
     down |= statuses.where(lambda each: each.is_downtime)
     # A long stop raises no alarm while the turbine's own wind is missing, or if the settings say so.
     windy = np.bincount(spell, own.hours * (standing & ~storm & (potential >= GOOD_POWER * own.rated_power)))
@@ -225,14 +254,9 @@ def _stops(found: Attribution, own: Periods, potential: Floats) -> Codes:
     return np.where(standing & down, kind, 0)
 
 
-def _last(mask: Mask) -> Codes:
-    """For each row, the last one so far in which `mask` held, or -1."""
-    return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
-
-
 def _book_stopped_alarms(found: Attribution, own: Periods) -> None:
     """Give a stop its alarm's figure, unless the alarm lacked a curve for much of it."""
-    stood = found.standing & np.isin(found.cause, [CODE[cause] for cause in STOPS])
+    stood = found.standing & found.caused_by(*STOPS)
     for place, alarm in enumerate(own.alarms):
         if alarm.kind == "stopped":
             rows = np.flatnonzero(stood[span := own.during(alarm)]) + span.start
@@ -249,17 +273,6 @@ def _without_data(statuses: Statuses) -> Codes:
     meanings = (label.meaning and label.meaning.category for label in statuses.labels)
     causes = [names.get(each.name, "stopped") if each and each.is_downtime else "no_data" for each in meanings]
     return np.array([CODE[cause] for cause in causes])[statuses.codes]
-
-
-def _estimate_the_rest(found: Attribution, own: Periods) -> None:
-    """Downtime with neither wind nor neighbours to go by costs the month's mean power. With none, it is unknown."""
-    rows = (found.source == SOURCE["nothing"]) & np.isin(found.cause, [CODE[cause] for cause in STOPS])
-    for month in np.unique(found.month[rows]):
-        known = own.potential[(own.month == month) & ~np.isnan(own.potential)]
-        known = known if len(known) else own.potential[~np.isnan(own.potential)]
-        these = rows & (found.month == month)
-        found.lost_kwh[these] = known.mean() * found.hours[these] if known.any() else nan
-        found.source[these] = SOURCE["mean_power" if known.any() else "nothing"]
 
 
 def _held_by_order(own: Periods, standing: Mask, potential: Floats) -> Mask:

@@ -7,11 +7,12 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from curvewatch.losses.periods import Floats, Periods
+from curvewatch.losses.periods import Floats, Mask, Periods
 from detector.farm.comparison.neighbours import NONE, choose_neighbours
 from detector.records import HOUR
 
 LARGEST_SURPLUS = 0.15  # of rated power; a neighbour that is further off its curve has troubles of its own
+SAME_WIND = 1.5  # m/s by which two nacelles of a farm may differ in a gale
 
 
 @dataclass
@@ -49,6 +50,16 @@ def estimate(neighbours: Sequence[Neighbour], time: Floats, rated_power: float) 
     counted = np.isfinite(powers).sum(axis=0)
     mean: Floats = np.nansum(powers, axis=0) / np.where(counted, counted, nan)
     return mean.clip(max=rated_power)
+
+
+def run_on(neighbours: Sequence[Neighbour], time: Floats, wind: Floats) -> Mask:
+    """Whether most of the neighbours that have a record are running, in about this wind or more."""
+    votes = np.zeros(len(time))
+    for other in (neighbour.periods for neighbour in neighbours if len(time)):
+        rows, near = other.nearest(time)
+        runs = other.running[rows] & ~(other.wind[rows] < wind - SAME_WIND)
+        votes += np.where(runs, 1, -1) * (near & ~np.isnan(other.power[rows]))
+    return votes > 0
 
 
 def shared_surplus(neighbours: Sequence[Neighbour], time: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import isfinite, nan
 
 import numpy as np
@@ -9,12 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from curvewatch.results.alarm_history import AlarmHistory
-from curvewatch.results.calendar import month_at, month_start
+from curvewatch.results.calendar import Span, month_at, month_start
 from curvewatch.results.turbine_run import TurbineRun
 from detector.curve.bins import BIN_WIDTH, method_of_bins
 from detector.intake.sensor_checks import NEAR_RATED
 from detector.intake.sensors import RUNNING, Sensors
-from detector.records import HOUR, PERIOD, Record
+from detector.kinds import RUNNING_LOSSES
+from detector.records import DAY, HOUR, PERIOD, Record
+from detector.rules.derate import DEFICIT, FLAT, LOWEST_CAP
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -24,6 +27,8 @@ BOTH_SIGNALS_GOOD = (*NORMAL, "not_producing", "curtailed", "pitch_curtailed", "
 # Of a status in neither list, such as invented data, no signal is good.
 ONE_SIGNAL_BAD = ("missing", "out_of_range", "frozen", "late", "time_jump")
 RATED_WIND = 11.0  # m/s; most turbines are near rated power here
+SAME_CAP = 0.02  # of rated power: between two turbines under one order; and a record must exceed a cap by it to end it
+LULL = 4 * DAY  # a cap can go unnoticed for this long, when the wind reaches it only now and then
 
 
 @dataclass
@@ -44,24 +49,45 @@ class Periods:
     normal: Mask  # running, with sound sensors and under no alarm
     alarms: list[AlarmHistory]  # but for those marked false
 
-    @property
+    @cached_property
     def running(self) -> Mask:
         return (self.power > RUNNING * self.rated_power) & ~self.having("not_producing")
+
+    @cached_property
+    def cap(self) -> Floats:
+        """The cap that it may have been under, as a share of rated power; NaN if none.
+
+        Three records that are flat, and under what the wind gives, show a cap. It may hold before and after them for
+        as long as power stays below it.
+        """
+        share = self.power / self.rated_power
+        held = (self.potential / self.rated_power - share > DEFICIT) & (share > LOWEST_CAP)
+        flat = held[1:] & held[:-1] & (np.abs(np.diff(share)) <= FLAT)
+        shown = np.append(False, flat) & np.append(flat, False)
+
+        def onwards(time: Floats, share: Floats, shown: Mask) -> Floats:
+            seen = last_where(shown)
+            holds = (seen > last_where(share > share[seen] + SAME_CAP)) & (np.abs(time - time[seen]) < LULL)
+            return np.where(holds, share[seen], nan)
+
+        later, earlier = onwards(self.time, share, shown), onwards(self.time[::-1], share[::-1], shown[::-1])[::-1]
+        return np.where(np.isnan(later) | (np.abs(share - earlier) <= FLAT), earlier, later)
 
     def column(self, name: str) -> Floats:
         """A column of the trace; NaN if the records lack it."""
         return self.run.table[name].to_numpy(float) if name in self.run.table else np.full(len(self.time), nan)
 
     def covers(self, alarm: AlarmHistory) -> bool:
-        """Whether all the records that the alarm's energy counts are here."""
-        return bool(self.time[0] - HOUR <= alarm.since and alarm.latest.time <= self.time[-1] + 2 * HOUR)
+        """Whether all the records that the alarm's energy counts are here, and none of them was marked false."""
+        is_here = self.time[0] - HOUR <= alarm.since and min(alarm.latest.time, alarm.ended) <= self.time[-1] + 2 * HOUR
+        return bool(is_here and alarm.false_until <= alarm.since)
 
     def having(self, *statuses: str) -> Mask:
         """The rows whose score has one of these statuses."""
         return _having(self.run.table, statuses)
 
     def during(self, alarm: AlarmHistory) -> slice:
-        """The rows from an alarm's onset to its end."""
+        """The rows from an alarm's onset to its end, but for a part that was marked false."""
         return _during(self.time, alarm)
 
     def nearest(self, time: Floats) -> tuple[NDArray[np.intp], Mask]:
@@ -78,6 +104,15 @@ def months_of(time: Floats, zone: str) -> NDArray[np.int64]:
     return np.repeat(months[:-1], np.diff(time.searchsorted([month_start(int(each), zone) for each in months])))
 
 
+def last_where(mask: Mask) -> NDArray[np.int64]:
+    """For each row, the last one so far in which `mask` held, or -1."""
+    return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
+
+
+def within(span: Span, time: Floats) -> Mask:
+    return (time >= span.start) & (time < span.end)
+
+
 def periods_of(run: TurbineRun) -> Periods:
     """Work out the valid and the possible power of each record. The turbine must have at least one."""
     table = run.table
@@ -87,12 +122,11 @@ def periods_of(run: TurbineRun) -> Periods:
     power, wind = _valid_signals(table, rated)
     normal = _having(table, NORMAL)
     for alarm in run.all_alarms:
-        if alarm.is_false:
-            # If it did not stand still, then its meter was wrong.
-            power[_during(time, alarm) if alarm.kind == "stopped" else slice(0)] = nan
-        elif _blames_the_anemometer(alarm):
+        if alarm.kind == "stopped":  # if it did not stand still, then its meter was wrong
+            power[slice(*time.searchsorted([alarm.since, min(alarm.false_until, alarm.cleared)]))] = nan
+        if _blames_the_anemometer(alarm):
             wind[_during(time, alarm)] = nan
-        elif alarm.kind not in ("sensor_fault", "no_data", "heading_shift"):
+        elif alarm.kind in (*RUNNING_LOSSES, "stopped", "overperformance"):
             normal[_during(time, alarm)] = False
     normal &= ~np.isnan(wind)
     # What the detector expected is what a healthy turbine makes. Where it had no curve, the power has to do.
@@ -125,7 +159,7 @@ def _having(table: pd.DataFrame, statuses: Sequence[str]) -> Mask:
 
 
 def _during(time: Floats, alarm: AlarmHistory) -> slice:
-    return slice(*time.searchsorted([alarm.since, alarm.cleared]))
+    return slice(*time.searchsorted([min(max(alarm.since, alarm.false_until), alarm.ended), alarm.ended]))
 
 
 def _valid_signals(table: pd.DataFrame, rated: float) -> tuple[Floats, Floats]:

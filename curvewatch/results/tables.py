@@ -1,26 +1,46 @@
 """The CSV tables that `replay` and `report` write. docs/monthly.md describes their columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from math import isfinite
+from typing import TypeVar
 
 import pandas as pd
+from msgspec import structs
 
 from curvewatch.losses import measured_curve
-from curvewatch.losses.account import AVAILABILITY, LOSS_COLUMNS, LOST, LossAccount, key_figures, loss_table
+from curvewatch.losses.account import (
+    AVAILABILITY,
+    CONTRACTUAL,
+    LOSS_COLUMNS,
+    LOST,
+    WORST_CASE,
+    LossAccount,
+    key_figures,
+    loss_events,
+    loss_table,
+    lost_by_id,
+)
 from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
 from curvewatch.results.turbine_run import TurbineRun, incidents_of
 from streams.files.writers import table_csv
 from streams.wire import iso_time
 
 Row = dict[str, str | float]
+Booked = TypeVar("Booked", AlarmHistory, IncidentHistory)
 NOTE_COLUMNS = ("acknowledged_by", "verdict", "comment")
 ALARM_COLUMNS = (
     *("id", "turbine", "kind", "severity", "since", "raised", "cleared", "lost_energy_kwh", "loss"),
-    *("status", "status_category", "farm", "message", "incident", *NOTE_COLUMNS, "lost_energy_sd_kwh"),
+    *("status", "status_category", "farm", "message", "incident", *NOTE_COLUMNS, "lost_energy_sd_kwh", "ended"),
 )
 INCIDENT_COLUMNS = (
     *("id", "farm", "kind", "severity", "since", "raised", "cleared", "turbines", "lost_energy_kwh", "message"),
-    *("cause", *NOTE_COLUMNS),
+    *("cause", *NOTE_COLUMNS, "ended"),
+)
+LOSS_EVENT_COLUMNS = (
+    *("farm", "turbine", "start", "end", "cause", "category", "category_from", "energy_kwh", "estimated_from"),
+    *("alarm", "incident", "reviewed_by", "comment", "month", "hours", "iec_category", "status", "responsible"),
+    *("counts_as", "is_guess", "review", "reviewed_at"),
 )
 
 
@@ -39,20 +59,39 @@ def tables(runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount]) -> d
         for run in runs
         for each in run.offsets
     ]
+    lost = lost_by_id(loss_events(accounts, whole=True))
+    incidents = [incident_row(as_booked(each, lost)) for each in incidents_of(runs)]
     alarms = [
-        alarm_row(alarm, run.settings.farm)
-        | ({"lost_energy_kwh": round(accounts[run.name].cost_of(alarm), 1)} if run.name in accounts else {})
+        alarm_row(as_booked(alarm, lost), run.settings.farm)
         for run, alarm in sorted(((run, each) for run in runs for each in run.alarms), key=lambda pair: pair[1].raised)
     ]
     return {
         "alarms.csv": _rows_csv(ALARM_COLUMNS, alarms),
-        "incidents.csv": _rows_csv(INCIDENT_COLUMNS, map(incident_row, incidents_of(runs))),
+        "incidents.csv": _rows_csv(INCIDENT_COLUMNS, incidents),
+        "loss_events.csv": _frame_csv(loss_event_rows(loss_events(accounts))),
         "losses.csv": _frame_csv(entries[list(LOSS_COLUMNS)].round({"hours": 3, "energy_kwh": 1})),
-        "availability.csv": _frame_csv(months[["turbine", "month", *AVAILABILITY, "farm"]].round(5)),
+        "availability.csv": _frame_csv(
+            months[["turbine", "month", *AVAILABILITY, "farm", *CONTRACTUAL, *WORST_CASE]].round(5)
+        ),
         "monthly.csv": _frame_csv(_side_by_side(months)),
         "bins.csv": table_csv(["turbine", *measured_curve.COLUMNS, "farm"], bins),
         "yaw.csv": table_csv(["turbine", "month", "offset_degrees", "low", "high", "farm"], offsets),
     }
+
+
+def as_booked(history: Booked, lost: Mapping[str, float]) -> Booked:
+    """An alarm or an incident with the energy of its loss events, which `lost_by_id` gives."""
+    return replace(history, latest=structs.replace(history.latest, lost_energy_kwh=lost.get(history.id, 0.0)))
+
+
+def loss_event_rows(events: pd.DataFrame) -> pd.DataFrame:
+    """Loss events under the columns of `loss_events.csv`."""
+    times = {
+        name: [iso_time(time) if isfinite(time) else "" for time in events[name].tolist()]
+        for name in ("start", "end", "reviewed_at")
+    }
+    rows = events[list(LOSS_EVENT_COLUMNS)].round({"hours": 4, "energy_kwh": 2})
+    return rows.assign(**times, is_guess=events["is_guess"].map({True: "true", False: "false"}))
 
 
 def alarm_row(alarm: AlarmHistory, farm: str) -> Row:
@@ -76,7 +115,7 @@ def incident_row(incident: IncidentHistory) -> Row:
 
 
 def _shared_columns(history: AlarmHistory | IncidentHistory) -> Row:
-    times = {"since": history.since, "raised": history.raised, "cleared": history.cleared}
+    times = {"since": history.since, "raised": history.raised, "cleared": history.cleared, "ended": history.ended}
     return {
         "id": history.id,
         "kind": history.kind,
@@ -84,8 +123,8 @@ def _shared_columns(history: AlarmHistory | IncidentHistory) -> Row:
         **{name: iso_time(time) if isfinite(time) else "" for name, time in times.items()},
         "lost_energy_kwh": round(history.lost_kwh, 1),
         "message": history.message,
-        "acknowledged_by": history.handling.acknowledged_by(history.latest.severity),
-        "verdict": history.handling.verdict,
+        "acknowledged_by": history.acknowledged_by,
+        "verdict": history.verdict,
         "comment": history.handling.comment,
     }
 
@@ -97,7 +136,8 @@ def _side_by_side(months: pd.DataFrame) -> pd.DataFrame:
     others = months[["capacity_factor", "mean_wind_speed", *AVAILABILITY, "guessed_hours"]]
     others = others.round(5).round({"mean_wind_speed": 2, "guessed_hours": 2})
     parts = months[["farm", "turbine", "month"]], mwh.iloc[:, : len(totals)], others, mwh.iloc[:, len(totals) :]
-    return pd.concat(parts, axis="columns")
+    guessed = (months["guessed_kwh"] / 1000).round(3).rename("guessed_mwh")
+    return pd.concat([*parts, months[[*CONTRACTUAL, *WORST_CASE]].round(5), guessed], axis="columns")
 
 
 def _rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> bytes:

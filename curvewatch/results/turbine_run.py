@@ -95,8 +95,8 @@ class TurbineRun:
         """Its status log, the periods in its settings, and the work that operators have declared."""
         planned = (
             Status(note.start, note.until, note.comment or note.category, note.category or PLANNED_WORK)
-            for note in self.operator_notes[""].standing("plan")
-            if note.turbine == self.name and note.start and note.until
+            for note in self.operator_notes.of_turbine(self.name, "plan")
+            if note.start and note.until
         )
         return [*self.log, *self.settings.statuses, *planned]
 
@@ -110,6 +110,10 @@ class TurbineRun:
         """Why it was not being judged at the end, or never was; empty if it was."""
         if self.is_retired:
             return ""
+        if len(self.table) and self.period.end <= self.table["timestamp"].iloc[-1]:  # the view is of a later time
+            last_day = set(self.period_table["status"][self.period_table["timestamp"] > self.end - DAY])
+            is_learning = "learning" in last_day and "scored" not in last_day
+            return "It was still learning its power curve." if is_learning else ""
         if self.view.unjudged_why or self.counts["scored"]:
             return self.view.unjudged_why
         if not self.counts.total():

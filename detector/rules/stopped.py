@@ -5,7 +5,8 @@ from math import inf
 
 from detector.curve.expectation import Expectation
 from detector.intake.reading import Reading
-from detector.records import Finding
+from detector.intake.sensors import RUNNING
+from detector.records import HOUR, Finding
 from detector.rules.rule import Context, Rule, seconds_since
 from detector.signals import RANGES
 
@@ -17,6 +18,9 @@ RESTART_RECORDS = 3  # a start that fails within half an hour is the same stop
 OUT_OF_THE_WIND = 45.0  # degrees of yaw error
 TRICKLE_MARGIN = 1.5  # times the power that the meter showed in good wind: less is no restart
 HIGHEST_WIND = RANGES["wind_speed"][1]
+LONG_SILENCE = 6 * HOUR  # most shorter gaps are the logger's
+FEATHERED = 70.0  # degrees of pitch; a turbine that waits for wind mostly idles at about 45
+STARTING_WIND = 4.0  # m/s: above the usual cut-in
 UNTELLING = frozenset({"curtailed", "missing", "out_of_range", "frozen", "invented"})
 
 
@@ -68,3 +72,14 @@ class Stopped(Rule):
                 self.trickle = max(self.trickle, TRICKLE_MARGIN * reading.power)
         elif not self.active:
             self.since, self.hours, self.lost_kwh = inf, 0.0, 0.0
+
+
+def is_presumed_outage(
+    silent_seconds: float, power: float, wind_speed: float, pitch: float, rated_power: float
+) -> bool:
+    """Whether a silence was probably an outage, by the first record after it.
+
+    A turbine without grid power sends nothing, and comes back at a standstill. Behind a dead link it runs on.
+    """
+    has_no_power = power <= 0 or power <= RUNNING * rated_power  # rated power may be unknown
+    return silent_seconds >= LONG_SILENCE and has_no_power and (pitch >= FEATHERED or wind_speed >= STARTING_WIND)
