@@ -1,6 +1,6 @@
 """Gives each period one cause, so that no kWh counts twice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from curvewatch.losses.alarm_energy import at_cap, book_alarm
 from curvewatch.losses.categories import Statuses, statuses_in_force
-from curvewatch.losses.neighbours import Neighbour, estimate, run_on, shared_surplus
+from curvewatch.losses.neighbours import Neighbour, cut_out_alike, estimate, run_on, shared_surplus
 from curvewatch.losses.periods import Floats, Mask, Periods, last_where, months_of
 from detector.intake.sensors import RUNNING
 from detector.kinds import RUNNING_LOSSES
@@ -37,6 +37,10 @@ RIDE_THROUGH = 20.0  # m/s: from about here, turbines with storm control ramp do
 EARLY_CUT_OUT = 1.5  # m/s under `cut_out`: nearer than that, a gust may stop one turbine and spare the next
 FAR_BELOW = 3.0  # σ: a record this low was held down, or held a part of a stop
 THAWED = 3.5  # °C above `icing_temperature`: ice does not keep a turbine standing in warmer air
+# A stop's alarm and the accounts estimate its energy alike, to this share or this many full-load hours. If they do
+# not, the detector had no curve for a part of it.
+AGREEMENT, AGREEMENT_HOURS = 0.25, 1.0
+NEGLIGIBLE = 0.05  # of a stop's energy
 LONGEST_GAP = 400 * DAY  # that is counted before or after the records, so that `--to 2999` costs nothing
 
 
@@ -71,9 +75,10 @@ def attribute(own: Periods, neighbours: Sequence[Neighbour], farm_end: float) ->
     """Give all of a turbine's time, with records or without, its cause and lost energy. It is in order of time."""
     records, gaps = _attribute_records(own, neighbours), _attribute_gaps(own, neighbours, farm_end)
     recoded = np.array([records.statuses.code_of(label) for label in gaps.statuses.labels])[gaps.statuses.codes]
+    pairs: Iterable[tuple[Any, Any]] = zip(records, gaps, strict=True)
     columns: list[Any] = [
         one._replace(codes=np.append(one.codes, recoded)) if isinstance(one, Statuses) else np.append(one, other)
-        for one, other in zip(records, gaps, strict=True)
+        for one, other in pairs
     ]
     both = Attribution(*columns)
     return both.take(np.argsort(both.time, kind="stable"))
@@ -222,12 +227,12 @@ def _stops(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], po
             alarmed[own.during(alarm)] = True
             iced[own.during(alarm)] |= own.time[own.during(alarm)] < alarm.shared_until("ice")
     begins = standing & ~np.append(False, standing[:-1])
-    spell = np.cumsum(begins)
-    onset_wind = np.fmax(own.wind, np.roll(own.wind, 1))
-    gale = begins & (onset_wind >= settings.cut_out - STORM_MARGIN)
-    storm = np.isin(spell, spell[gale]) & (own.wind >= settings.cut_out - RESTART_MARGIN)
-    early = np.isin(spell, spell[gale & (onset_wind < settings.cut_out - EARLY_CUT_OUT)])
-    early = np.flatnonzero(early & storm & standing)
+    spell, (cut_outs, onset_wind) = np.cumsum(begins), own.cut_outs
+    storm = np.isin(spell, spell[cut_outs]) & (own.wind >= settings.cut_out - RESTART_MARGIN)
+    is_early = (onset_wind < settings.cut_out - EARLY_CUT_OUT) & ~cut_out_alike(
+        neighbours, own.time[cut_outs], onset_wind
+    )
+    early = np.flatnonzero(np.isin(spell, spell[cut_outs[is_early]]) & storm & standing)
     storm[early] = ~run_on(neighbours, own.time[early], own.wind[early])
     iced |= np.isin(spell, spell[begins & (np.append(0, found.cause[:-1]) == CODE["icing"])])
     iced &= ~(own.column("raw_temperature") > settings.alarms.icing_temperature + THAWED)
@@ -255,16 +260,18 @@ def _stops(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], po
 
 
 def _book_stopped_alarms(found: Attribution, own: Periods) -> None:
-    """Give a stop its alarm's figure, unless the alarm lacked a curve for much of it."""
-    stood = found.standing & found.caused_by(*STOPS)
+    """Give a stop its alarm's figure. What the detector could not count, for want of wind or a curve, is added."""
+    stood, lost = found.standing & found.caused_by(*STOPS), found.lost_kwh
     for place, alarm in enumerate(own.alarms):
         if alarm.kind == "stopped":
             rows = np.flatnonzero(stood[span := own.during(alarm)]) + span.start
             found.alarm[rows] = place
-            rows = rows[found.source[rows] == SOURCE["own_wind"]]
-            estimated = float(found.lost_kwh[rows].sum())
-            if own.covers(alarm) and estimated / 2 < alarm.lost_kwh < estimated * 2:
-                found.lost_kwh[rows] *= alarm.lost_kwh / estimated
+            counted = rows[found.source[rows] == SOURCE["own_wind"]]
+            rows = rows if lost[counted].sum() >= (1 - NEGLIGIBLE) * lost[rows].sum() else counted
+            estimated = float(lost[rows].sum())
+            agrees = abs(alarm.lost_kwh - estimated) <= max(AGREEMENT * estimated, AGREEMENT_HOURS * own.rated_power)
+            if agrees and own.covers(alarm) and min(estimated, alarm.lost_kwh) > 0:
+                lost[rows] *= alarm.lost_kwh / estimated
 
 
 def _without_data(statuses: Statuses) -> Codes:

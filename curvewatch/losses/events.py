@@ -57,16 +57,13 @@ def events_of(found: Attribution, own: Periods) -> dict[str, NDArray[Any]]:
         for each in (found.hours, found.lost_kwh, found.hours * found.standing, found.hours * found.unavailable)
     )
     pairs, places = np.unique(found.statuses.codes[first] * len(CAUSES) + found.cause[first], return_inverse=True)
-    allocations = [
-        _allocate(
-            CAUSES[pair % len(CAUSES)], found.statuses.labels[pair // len(CAUSES)], run.settings.status_categories
-        )
-        for pair in pairs
-    ]
+    labels, rules = found.statuses.labels, run.settings.status_categories
+    allocations = [_allocate(CAUSES[pair % len(CAUSES)], labels[pair // len(CAUSES)], rules) for pair in pairs]
     events = {
         name: np.array([getattr(each, name) for each in allocations], object if kind is str else kind)[places]
         for name, kind in Allocation.__annotations__.items()
     }
+    following = np.append(found.time, np.inf)[last + 1]
     months, month_places = np.unique(found.month[first], return_inverse=True)
     # A stop's category does not make the minutes of running at its edges downtime.
     is_stop = np.array([each.cause in STOPS for each in allocations], bool)[places]
@@ -74,9 +71,7 @@ def events_of(found: Attribution, own: Periods) -> dict[str, NDArray[Any]]:
         "farm": np.full(len(first), run.settings.farm, object),
         "turbine": np.full(len(first), run.name, object),
         "start": found.time[first],
-        "end": np.minimum(found.time[last] + found.hours[last] * HOUR, np.append(found.time, np.inf)[last + 1]).round(
-            3
-        ),
+        "end": np.minimum((found.time[last] + found.hours[last] * HOUR).round(3), following),
         "month": np.array([month_name(int(month)) for month in months], object)[month_places],
         "in_period": inside[first],
         "estimated_from": np.array(SOURCES, object)[found.source[first]],

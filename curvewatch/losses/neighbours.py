@@ -13,6 +13,7 @@ from detector.records import HOUR
 
 LARGEST_SURPLUS = 0.15  # of rated power; a neighbour that is further off its curve has troubles of its own
 SAME_WIND = 1.5  # m/s by which two nacelles of a farm may differ in a gale
+ONE_GALE = 12 * HOUR  # gusts stop a farm's turbines at different times within this
 
 
 @dataclass
@@ -50,6 +51,16 @@ def estimate(neighbours: Sequence[Neighbour], time: Floats, rated_power: float) 
     counted = np.isfinite(powers).sum(axis=0)
     mean: Floats = np.nansum(powers, axis=0) / np.where(counted, counted, nan)
     return mean.clip(max=rated_power)
+
+
+def cut_out_alike(neighbours: Sequence[Neighbour], time: Floats, wind: Floats) -> Mask:
+    """Whether at least half of the neighbours cut out in the same gale too, and in no more wind than this."""
+    alike = np.zeros(len(time))
+    for other in (neighbour.periods for neighbour in neighbours):
+        rows, theirs = other.cut_outs
+        same_gale = np.abs(other.time[rows] - time[:, None]) <= ONE_GALE
+        alike += (same_gale & (theirs <= wind[:, None] + SAME_WIND)).any(axis=1)
+    return alike >= len(neighbours) / 2
 
 
 def run_on(neighbours: Sequence[Neighbour], time: Floats, wind: Floats) -> Mask:

@@ -18,6 +18,7 @@ from detector.intake.sensors import RUNNING, Sensors
 from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, HOUR, PERIOD, Record
 from detector.rules.derate import DEFICIT, FLAT, LOWEST_CAP
+from detector.rules.stopped import STORM_MARGIN
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -52,6 +53,13 @@ class Periods:
     @cached_property
     def running(self) -> Mask:
         return (self.power > RUNNING * self.rated_power) & ~self.having("not_producing")
+
+    @cached_property
+    def cut_outs(self) -> tuple[NDArray[np.intp], Floats]:
+        """The first row of each standstill that began near the cut-out wind speed, and the wind in which it began."""
+        standing, wind = ~self.running & ~np.isnan(self.power), np.fmax(self.wind, np.roll(self.wind, 1))
+        begins = standing & ~np.append(False, standing[:-1]) & (wind >= self.run.settings.cut_out - STORM_MARGIN)
+        return np.flatnonzero(begins), wind[begins]
 
     @cached_property
     def cap(self) -> Floats:

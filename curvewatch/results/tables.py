@@ -23,6 +23,9 @@ from curvewatch.losses.account import (
 )
 from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
 from curvewatch.results.turbine_run import TurbineRun, incidents_of
+from detector.alarms.wording import account
+from detector.alarms.wording.incidents import describe_incident
+from detector.records import AlarmEvent
 from streams.files.writers import table_csv
 from streams.wire import iso_time
 
@@ -80,8 +83,13 @@ def tables(runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount]) -> d
 
 
 def as_booked(history: Booked, lost: Mapping[str, float]) -> Booked:
-    """An alarm or an incident with the energy of its loss events, which `lost_by_id` gives."""
-    return replace(history, latest=structs.replace(history.latest, lost_energy_kwh=lost.get(history.id, 0.0)))
+    """An alarm or an incident with the energy of its loss events, as `lost_by_id` gives it, and worded to match."""
+    latest = structs.replace(history.latest, lost_energy_kwh=lost.get(history.id, 0.0))
+    if not history.is_open:
+        latest = structs.replace(latest, ended=history.ended)
+        message = account(latest) if isinstance(latest, AlarmEvent) else describe_incident(latest)
+        latest = structs.replace(latest, message=message)
+    return replace(history, latest=latest)
 
 
 def loss_event_rows(events: pd.DataFrame) -> pd.DataFrame:

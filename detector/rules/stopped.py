@@ -1,7 +1,7 @@
 """No power in a good wind."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, nan
 
 from detector.curve.expectation import Expectation
 from detector.intake.reading import Reading
@@ -51,9 +51,13 @@ class Stopped(Rule):
         if not self.active:
             return None
         seconds, wind = seconds_since(self.since, reading), self.wind_speed
-        figures = 1.0, self.lost_kwh
-        evidence, details = {"wind_speed": round(wind, 1)}, {"wind_speed": wind, "windy_hours": self.hours}
-        return Finding("stopped", "standstill", self.since, seconds, *figures, {**evidence}, {**details})
+        return Finding(
+            *("stopped", "standstill", self.since, seconds, 1.0, self.lost_kwh),
+            evidence={"wind_speed": round(wind, 1)},
+            details={"wind_speed": wind},
+            windy_hours=self.hours,
+            ended=reading.time if self.restarted else nan,
+        )
 
     def _stand(self, reading: Reading, expected: float, status: str, context: Context) -> None:
         good_wind = reading.wind_speed >= GOOD_WIND or expected >= GOOD_POWER * reading.rated_power

@@ -79,7 +79,7 @@ def test_a_contract_can_draw_the_lines_elsewhere(run):
 def test_a_logged_outage_without_records_is_downtime_but_a_dead_link_is_not(run, words, available):
     rows = entries(run, log=[Status(*GAP, words)])
     assert key_figures(rows, ["turbine"])["time_based"].item() == pytest.approx(available, abs=0.003)
-    assert (rows.query("estimated_from == 'mean_power'")["energy_kwh"].sum() > 20_000) == (available < 0.8)
+    assert (rows.query("estimated_from == 'mean_power'")["cause"].item() == "stopped") == (available < 0.8)
 
 
 def test_an_outage_in_which_the_records_end_lasts_as_long_as_the_log_says(run):
