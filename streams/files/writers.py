@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from msgspec.structs import astuple
 
-from detector.records import SIGNALS, Score
+from detector.records import Score
 from streams.parsing.cells import Floats
 
 SCORE_COLUMNS = tuple(name for name in Score.__struct_fields__ if name != "temperatures")
@@ -95,7 +95,7 @@ def write_records(table: pd.DataFrame, path: Path) -> None:
         for at in range(0, len(table), 16 * _ROWS_AT_ONCE):
             rows = table.iloc[at : at + 16 * _ROWS_AT_ONCE]
             others = (
-                _numbers(rows[name].to_numpy(), 5) if name in SIGNALS else _texts(rows[name].tolist())
+                _numbers(rows[name].to_numpy(), 5) if rows[name].dtype == float else _texts(rows[name].tolist())
                 for name in table.columns[1:]
             )
             file.write(_rows([_times(rows["timestamp"].to_numpy()), *others]))

@@ -17,7 +17,7 @@ REASONS: dict[Reason, str] = {
     "forgotten": "The turbine is no longer watched, after too long without a record.",
     "superseded": "It was closed with the older of two states that the turbine had on different partitions.",
 }
-# How a step in direction was closed.
+# How a step in direction, or a silence, was closed.
 OUTCOMES = {
     "turned_back": "It is back where it was.",
     "north_reset": "Power rules out a slipped vane, so the turn is accepted as a reset of north.",
@@ -27,6 +27,7 @@ OUTCOMES = {
     "misalignment": "The turn costs power, and is now part of the turbine's performance alarm.",
     "unconfirmed": "Power no longer confirms a slipped vane, so the turn is on trial again.",
     "encoder_fault": "The turn is one of several, which now have one alarm for the yaw encoder.",
+    "presumed_outage": "It came back at a standstill, so it was probably down.",
 }
 
 
