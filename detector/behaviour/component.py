@@ -1,0 +1,140 @@
+"""One component's temperature: its normal-behaviour model, and how far and for how long it has run above it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf, nan
+from statistics import linear_regression
+from struct import Struct
+
+import numpy as np
+
+from detector.behaviour.model import Floats, NormalBehaviour
+from detector.kinds import RANK, Severity
+from detector.records import DAY
+from detector.signals import clip
+
+VALUE = Struct("<f")
+# All hours are hours of warm running.
+MIN_HOURS_TO_JUDGE = 240.0
+# With the air's temperature the model can hold a year's seasons, and so learns next to nothing of a slow rise.
+# Without it, only forgetting follows them.
+MEMORY, MEMORY_WITHOUT_AIR = 6000.0, 200.0
+MAX_LEVERAGE = 0.15  # conditions with more are new to the model, and are learned but not judged
+# It is hot when its excess is above a limit: so many °C, or so many times the model's hourly scatter if that is more.
+MIN_LIMIT, MIN_LIMIT_WITHOUT_AIR, SCATTERS = 4.0, 7.0, 2.0
+SMOOTHING = 16.0  # hours, over which the excess is averaged
+FULL_HEAT = 0.2  # of rated power. Friction and losses show under load, so lighter hours count for less
+# As multiples of the limit:
+ONSET, SUSPECT, OUTLIER, LARGE, SURGE = 0.25, 0.5, 2.0, 3.5, 5.0
+# A warning takes so many hours at twice the limit, and more the nearer the excess is to the limit.
+HOURS_TO_WARN = 18.0
+HOURS_OF_A_SURGE, HOURS_TO_CLEAR = 3, 24.0
+# The trend is a line through the means of the last half days.
+BLOCK_HOURS, MIN_BLOCKS, MAX_BLOCKS = 12.0, 5, 20
+FAST_RISE = 2.0  # °C a day
+
+
+@dataclass(slots=True)
+class Component:
+    """Judges each hour by an exponentially weighted moving average of its residuals, and learns the normal ones."""
+
+    model: NormalBehaviour = field(default_factory=NormalBehaviour)
+    held: bytearray = field(default_factory=bytearray)  # its value in each of the watch's held hours; NaN to skip one
+    excess: float = 0.0  # °C
+    measured: float = nan  # averaged as the excess is
+    limit: float = MIN_LIMIT
+    max_learned: float = inf  # the excess up to which it learns
+    since: float = inf  # when the excess began to build up
+    hot_hours: float = 0.0  # since then, as HOURS_TO_WARN counts them
+    peak: float = 0.0  # the highest excess since then
+    severity: Severity = "info"  # likewise
+    normal_hours: float = inf  # since it was last suspect
+    surge_hours: int = 0  # in a row
+    blocks: list[tuple[float, float, float]] = field(
+        default_factory=list
+    )  # hours, and their sums of days and residuals
+    absent_hours: int = 0
+    channel: str = ""  # of the alarm that it is part of
+
+    def judge(self, time: float, value: float, features: Sequence[float], load: float) -> float:
+        """Take an hour's mean, and return what was expected; NaN if the model does not know these conditions."""
+        self.absent_hours = 0
+        if self.model.rows < MIN_HOURS_TO_JUDGE:
+            self.held += VALUE.pack(value)
+            return nan
+        expected, limit = self.model.predict(features), self.limit
+        residual = value - expected
+        if not -limit < residual < limit:
+            if self.model.leverage(features) > MAX_LEVERAGE:
+                self.held += VALUE.pack(nan if self.excess > self.max_learned else value)
+                return nan
+            residual_to_learn = clip(residual, -OUTLIER * limit, OUTLIER * limit)
+        else:
+            residual_to_learn = residual
+        weight = load / FULL_HEAT if load < FULL_HEAT else 1.0
+        self.excess += weight / SMOOTHING * (residual - self.excess)
+        self.measured += weight / SMOOTHING * (value - self.measured)
+        if self.channel or self.blocks or self.excess > ONSET * limit:
+            self._follow(time, residual, weight)
+        self.held += VALUE.pack(nan if self.excess > self.max_learned else expected + residual_to_learn)
+        return expected
+
+    def skip(self) -> None:
+        """Pass over an hour in which it had no value."""
+        self.held += VALUE.pack(nan)
+        self.absent_hours += 1
+
+    def learn(self, features: Floats, has_air: bool) -> None:
+        """Learn the held hours, unless they led up to a rise."""
+        values = np.frombuffer(bytes(self.held), "<f4").astype(float)
+        self.held.clear()
+        known = values == values
+        if self.excess > self.max_learned or not known.any():
+            return
+        if not self.model.rows:
+            self.measured = float(values[known].mean())
+        self.model.learn(features[known], values[known], MEMORY if has_air else MEMORY_WITHOUT_AIR)
+        self.limit = max(MIN_LIMIT if has_air else MIN_LIMIT_WITHOUT_AIR, SCATTERS * self.model.scatter)
+        self.max_learned = SUSPECT * self.limit if has_air else self.limit  # or it could not follow a warm spring
+
+    def end_rise(self) -> None:
+        """Forget a rise that is over, and leave its alarm."""
+        self.since, self.hot_hours, self.peak, self.severity, self.surge_hours = inf, 0.0, 0.0, "info", 0
+        self.blocks, self.channel = [], ""
+
+    @property
+    def is_suspect(self) -> bool:
+        return self.excess > SUSPECT * self.limit
+
+    @property
+    def has_cooled(self) -> bool:
+        return self.normal_hours >= HOURS_TO_CLEAR
+
+    @property
+    def trend(self) -> float:
+        """°C a day; NaN while the rise is too young to tell."""
+        whole = [(days / hours, total / hours) for hours, days, total in self.blocks if hours >= BLOCK_HOURS]
+        return linear_regression(*zip(*whole, strict=True)).slope if len(whole) >= MIN_BLOCKS else nan
+
+    def _severity_now(self) -> Severity:
+        is_rising_fast = self.excess > OUTLIER * self.limit and self.trend > FAST_RISE
+        if self.excess > LARGE * self.limit or self.surge_hours >= HOURS_OF_A_SURGE or is_rising_fast:
+            return "critical"
+        return "warning" if self.hot_hours >= HOURS_TO_WARN else "info"
+
+    def _follow(self, time: float, residual: float, weight: float) -> None:
+        """Keep the onset, the duration and the trend of a rise."""
+        if not (self.channel or self.excess > ONSET * self.limit):
+            self.end_rise()
+            return
+        self.since = min(self.since, time)
+        self.normal_hours = 0.0 if self.is_suspect else self.normal_hours + weight
+        self.surge_hours = self.surge_hours + 1 if residual > SURGE * self.limit else 0
+        if residual > SUSPECT * self.limit:  # the average alone would outlast a spike
+            self.hot_hours += weight * clip(self.excess / self.limit - 1, 0.0, 1.0)
+        if not self.blocks or self.blocks[-1][0] >= BLOCK_HOURS:
+            self.blocks = [*self.blocks[-MAX_BLOCKS:], (0.0, 0.0, 0.0)]
+        hours, days, total = self.blocks[-1]
+        self.blocks[-1] = hours + weight, days + weight * time / DAY, total + weight * residual
+        self.peak = max(self.peak, self.excess)
+        self.severity = max(self.severity, self._severity_now(), key=RANK.__getitem__)

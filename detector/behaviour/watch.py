@@ -1,0 +1,64 @@
+"""A turbine's watch on its controls and its temperatures: the one entry to this package."""
+
+from dataclasses import dataclass, field
+from math import nan
+
+from detector.behaviour import News
+from detector.behaviour.conditions import Conditions
+from detector.behaviour.controls import ControlWatch
+from detector.behaviour.temperatures import TemperatureWatch
+from detector.curve.expectation import Expectation
+from detector.intake.reading import Reading
+from detector.records import Output, Score
+from detector.settings import TurbineSettings
+
+NO_AIR = (
+    "It has no air temperature, so its components are judged by load and speed alone. "
+    "That takes a larger excess, and may miss a slow rise."
+)
+
+
+@dataclass(slots=True)
+class BehaviourWatch:
+    """Gives the findings of `control_change` and `overheating`. Without temperatures it keeps no state for them."""
+
+    controls: ControlWatch = field(default_factory=ControlWatch)
+    conditions: Conditions | None = None
+    # It is large and changes only hourly, so it is a part of its own.
+    temperatures: TemperatureWatch | None = field(default=None, metadata={"stored_apart": True})
+
+    def update(
+        self, reading: Reading, expected: Expectation, score: Score, settings: TurbineSettings, out: Output
+    ) -> News:
+        """Take a ten-minute record. Once an hour, its `score` gets the measured and expected temperatures."""
+        news = self.controls.update(reading, expected, settings) if reading.time >= self.controls.due else []
+        if self.conditions is None:
+            if not reading.temperatures:
+                return news
+            self.conditions = Conditions()
+        had_air = self.conditions.has_air or self.temperatures is None
+        if hour := self.conditions.add(reading):
+            has_air = self.conditions.has_air
+            if had_air and not has_air:
+                out.notes.append((score.turbine, NO_AIR))
+            self.temperatures = self.temperatures or TemperatureWatch()
+            score.temperatures = self.temperatures.judge(hour, has_air) or None
+            if hour.features:
+                news += self.temperatures.news(reading.time, has_air)
+        return news
+
+    def relearn_temperatures(self) -> News:
+        """Forget what is normal for every component, as after a part is replaced, and end their alarms."""
+        components, self.temperatures = self.temperatures.components if self.temperatures else {}, None
+        return [(channel, "relearned") for channel in sorted({each.channel for each in components.values()} - {""})]
+
+    def rewind(self, time: float) -> None:
+        """Forget what is dated after `time`, to which the turbine's clock was set back."""
+        self.controls.rewind(time)
+        if self.temperatures:
+            self.temperatures.rewind(time)
+
+    @property
+    def temperature_excess(self) -> float:
+        """°C above expected, of the hottest component; NaN if none is judged."""
+        return self.temperatures.highest_excess if self.temperatures else nan
