@@ -9,31 +9,40 @@ from pathlib import Path
 
 from curvewatch.config import Config
 from curvewatch.config.plant import open_decoder
+from curvewatch.console.times import moment
 from detector.errors import BadInput
+from detector.records import DAY
 from streams.errors import ServiceError
 from streams.kafka.tools.archive import open_archive
-from streams.kafka.tools.commands import send_command, send_notes
+from streams.kafka.tools.commands import send_notes, send_to_turbine
 from streams.messages.commands import OperatorCommand, Plan, Relearn, Retire, Withdraw, parse_command
 from streams.messages.errors import Rejected
-from streams.notes import Note, NoteBook, append_notes, read_notes
-from streams.wire import iso_time
+from streams.notes import Note, NoteBook, append_notes
+
+LONGEST_USUAL_PLAN = 90  # days: even a main component is exchanged sooner
 
 
-def send(note: Note, config: Config, state: Path | None = None) -> str:
-    """Carry out the command that a note on a turbine describes, and store the note. Returns what will happen."""
-    commands, outcome = _commands(note)
-    for command in commands:
-        if state:
-            _apply(command, config, state)
-            where = ""
-        else:
-            topic, partition = send_command(command, config.kafka, open_decoder(config))
-            where = f" It takes effect once the service reaches the command, on partition {partition} of {topic}."
+def send(note: Note, config: Config, state: Path | None = None, undone: Sequence[Note] = ()) -> str:
+    """Carry out the command that a note on a turbine describes, and store the note. Returns what will happen.
+
+    `undone` are the plans that the note withdraws or replaces, for that answer to name.
+    """
+    commands, outcome = _commands(note), _outcome(note, undone, config.turbine(note.turbine).local_timezone)
+    if state:
+        from curvewatch.state_commands import apply_commands  # it needs pandas, which takes a second to import
+
+        try:
+            apply_commands(state, config, commands, note)
+        except Rejected as why:
+            raise BadInput(str(why)) from None
+        return outcome
+    topic, partition = send_to_turbine(commands, config.kafka, open_decoder(config))
+    outcome += f" It takes effect once the service reaches the command, on partition {partition} of {topic}."
     try:
-        store([note], config, state)
-    except ServiceError as error:
-        return f"{outcome}{where} But no note of it could be kept for the console and the reports: {error}"
-    return outcome + where
+        send_notes([note], config.kafka)
+    except (BadInput, ServiceError) as error:  # the command has gone, so this must not look like a refusal
+        return f"{outcome} But no note of it could be kept for the console and the reports: {error}"
+    return outcome
 
 
 def store(notes: Sequence[Note], config: Config, state: Path | None = None) -> None:
@@ -45,23 +54,42 @@ def store(notes: Sequence[Note], config: Config, state: Path | None = None) -> N
 
 
 def plans_of(turbine: str, config: Config, state: Path | None = None) -> list[Note]:
-    """The notes of a turbine's plans that have not been withdrawn, oldest first."""
+    """The notes of a turbine's plans that hold, oldest first."""
     if state:
-        book = read_notes(state)
+        from curvewatch.replay.state_file import read_state
+        from curvewatch.state_commands import notes_of_state
+
+        book = notes_of_state(state, read_state(state).turbines)
     else:
         with open_archive(config.kafka) as archive:
-            book = NoteBook(note for note in archive.notes() if note.turbine == turbine)
-    return [note for note in book[""].standing("plan") if note.turbine == turbine]
+            book = NoteBook(archive.notes())
+    return book[""].plans(turbine)
 
 
-def _commands(note: Note) -> tuple[list[OperatorCommand], str]:
+def _describe_plan(plan: Note, zone: str) -> str:
+    """A plan's category and period, in local time."""
+    status = plan.status
+    return f"{status.category!r} from {moment(status.start, zone)} to {moment(status.end, zone)}"
+
+
+def doubt_about(plan: Note) -> str:
+    """A question about a plan whose length looks like a slip of the hand; empty if there is none."""
+    days = (plan.status.end - plan.status.start) / DAY
+    if days <= LONGEST_USUAL_PLAN:
+        return ""
+    length = f"{days / 365.25:.0f} years" if days > 2 * 365 else f"{days:.0f} days"
+    return f"That is {length}, in which no alarm of {plan.turbine} pages anybody. Are the dates right?"
+
+
+def _commands(note: Note) -> list[OperatorCommand]:
     name = note.turbine
     if note.act == "relearn":
-        return [Relearn(name)], f"{name} will relearn its curve."
+        return [Relearn(name)]
     if note.act == "retire":
-        return [Retire(name)], f"{name} is retired. Another record of it would start it afresh."
-    if note.act == "undo" and note.undoes:
-        return [Withdraw(name, uid) for uid in note.undoes], f"The plan for {name} is withdrawn."
+        return [Retire(name)]
+    withdrawals = [Withdraw(name, uid) for uid in note.undoes]
+    if note.act == "undo" and withdrawals:
+        return [*withdrawals]
     if note.act != "plan" or note.start is None or note.until is None:
         raise BadInput("A command on a turbine is relearn, retire, a plan with its period, or the undoing of a plan.")
     start, end = (datetime.fromtimestamp(time, UTC) for time in (note.start, note.until))
@@ -71,13 +99,17 @@ def _commands(note: Note) -> tuple[list[OperatorCommand], str]:
     except Rejected as why:
         raise BadInput(str(why)) from None
     assert isinstance(plan, Plan)
-    return [plan], f"{name} has {note.category!r} from {iso_time(note.start)} to {iso_time(note.until)}."
+    return [plan, *withdrawals]  # in this order, so that an alarm does not page between the two
 
 
-def _apply(command: OperatorCommand, config: Config, state: Path) -> None:
-    from curvewatch.replay.history import apply_command  # it needs pandas, which takes a second to import
-
-    try:
-        apply_command(state, config, command.turbine, command.apply, retires=isinstance(command, Retire))
-    except Rejected as why:
-        raise BadInput(str(why)) from None
+def _outcome(note: Note, undone: Sequence[Note], zone: str) -> str:
+    name, old = note.turbine, " and ".join(_describe_plan(each, zone) for each in undone)
+    if note.act == "relearn":
+        return f"{name} will relearn its curve."
+    if note.act == "retire":
+        return f"{name} is retired, with its alarms and plans. Another record of it would start it afresh."
+    if note.act == "undo":
+        return f"The plan for {name} is withdrawn{f': {old}' if old else ''}."
+    return (
+        f"{name} has {_describe_plan(note, zone)}{f', in place of {old}' if old else ''}. {doubt_about(note)}".strip()
+    )

@@ -11,8 +11,9 @@ import logging
 import os
 import time
 import uuid
+from bisect import bisect
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from math import inf
 from pathlib import Path
@@ -20,14 +21,17 @@ from typing import Literal
 
 import msgspec
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from detector.errors import BadInput
 from detector.kinds import RANK, Severity
+from detector.records import Status
 
 log = logging.getLogger(__name__)
 
 NOTE_SCHEMA = 1
 Act = Literal["acknowledge", "shelve", "false", "comment", "undo", "plan", "relearn", "retire", "review"]
+PLANNED_WORK = "Scheduled maintenance"  # the category of declared work that names none
 _TIMES = ("time", "start", "until")
 
 
@@ -57,10 +61,15 @@ class Note(Struct, frozen=True, kw_only=True):
     turbine: str = ""  # empty for an incident
     severity: Severity | None = None  # of the alarm, as the operator saw it
     start: float | None = None  # of planned work or a review
-    until: float | None = None  # the end of a shelving, planned work or a review
+    until: float | None = None  # the end of a shelving, planned work or a review; a retirement's event time
     category: str = ""  # of planned work or a review
     undoes: tuple[str, ...] = ()  # the uids of the notes that it takes back: an `undo`, or an act that replaces them
     seen: Seen | None = None  # None before release 0.4.0, when only the severity was noted
+
+    @property
+    def status(self) -> Status:
+        """The status that a plan declares."""
+        return Status(self.start or 0, self.until or 0, self.comment or self.category, self.category or PLANNED_WORK)
 
 
 class Handling(Struct, frozen=True):
@@ -72,6 +81,20 @@ class Handling(Struct, frozen=True):
         """The notes with one of these acts that have not been undone."""
         undone = {uid for note in self.notes for uid in note.undoes}
         return [note for note in self.notes if note.act in acts and note.uid not in undone]
+
+    def plans(self, turbine: str | None = None) -> list[Note]:
+        """The plans that hold, oldest first: neither withdrawn, nor declared before their turbine was retired."""
+        retired = {note.turbine: note.time for note in self.standing("retire")}
+        held = (note for note in self.standing("plan") if note.time > retired.get(note.turbine, -inf))
+        return [note for note in held if turbine in (None, note.turbine)]
+
+    def planned_work(self, turbine: str) -> list[Status]:
+        """A turbine's plans, for the accounts. One that a retirement cut short counts until then."""
+        retirements, work = [note for note in self.standing("retire") if note.turbine == turbine], []
+        for plan in (note for note in self.standing("plan") if note.turbine == turbine):
+            ends = (note.until or note.time for note in retirements if note.time >= plan.time)
+            work.append(replace(plan.status, end=min([plan.status.end, *ends])))
+        return [status for status in work if status.start < status.end]
 
     def acknowledged_by(self, severity: Severity = "info") -> str:
         """The first to acknowledge it at this severity or above: an alarm that gets worse needs a new look."""
@@ -111,6 +134,7 @@ class NoteBook:
 
     def __init__(self, notes: Iterable[Note] = ()) -> None:
         self.damaged: list[str] = []  # a sentence for each stored note that could not be read
+        self.recovered: Sequence[Note] = ()  # of plans that a state file holds
         by_id: dict[str, dict[str, Note]] = defaultdict(dict)
         for note in notes:
             by_id[note.id].setdefault(note.uid, note)
@@ -120,7 +144,21 @@ class NoteBook:
         """A note that is already there is ignored."""
         earlier = self[note.id].notes
         if all(note.uid != each.uid for each in earlier):
-            self._by_id[note.id] = Handling(tuple(sorted((*earlier, note), key=_order)))
+            place = bisect(earlier, _order(note), key=_order)
+            self._by_id[note.id] = Handling((*earlier[:place], note, *earlier[place:]))
+
+    def take(self, key: bytes | None, value: bytes | None) -> None:
+        """Apply a message of the notes topic. A tombstone deletes its note. Raises `ValueError`."""
+        if value is not None:
+            self.add(decode_note(value))
+            return
+        uid = (key or b"").decode(errors="replace")
+        for subject, handling in list(self._by_id.items()):
+            if any(note.uid == uid for note in handling.notes):
+                self._by_id[subject] = Handling(tuple(note for note in handling.notes if note.uid != uid))
+
+    def clear(self) -> None:
+        self._by_id = {}
 
     def __getitem__(self, id: str) -> Handling:
         """Empty if there is no note on it. Acts on turbines are under the empty id."""
@@ -132,7 +170,7 @@ class NoteBook:
         return Handling(tuple(sorted(own.notes + shared.notes, key=_order))) if shared.notes else own
 
     def of_turbine(self, turbine: str, act: Act) -> list[Note]:
-        """A turbine's plans, reviews or other commands that have not been undone, oldest first."""
+        """A turbine's reviews or commands that have not been undone, oldest first."""
         return [note for note in self[""].standing(act) if note.turbine == turbine]
 
     def notes(self) -> list[Note]:
@@ -170,13 +208,16 @@ def notes_path(state: Path) -> Path:
     return state.with_name(f"{state.name}.notes.jsonl")
 
 
-def read_notes(state: Path) -> NoteBook:
-    """The notes beside a state file, if any. A line that cannot be read is reported, and left as it is."""
+def read_notes(state: Path, recovered: Sequence[Note] = ()) -> NoteBook:
+    """The notes beside a state file, and the `recovered` ones that it lacks.
+
+    A line that cannot be read is reported, and left as it is.
+    """
     path, notes, damaged = notes_path(state), [], []
     try:
         lines = path.read_bytes().split(b"\n")
     except FileNotFoundError:
-        return NoteBook()
+        lines = []
     except OSError as error:
         raise BadInput(f"{path}: cannot be read ({error.strerror}).") from None
     for number, line in enumerate(lines, 1):
@@ -186,8 +227,8 @@ def read_notes(state: Path) -> NoteBook:
         except ValueError as error:
             damaged.append(f"{path}, line {number}: skipped, as it cannot be read ({error}).")
             log.warning("%s", damaged[-1])
-    book = NoteBook(notes)
-    book.damaged = damaged
+    book = NoteBook([*notes, *recovered])
+    book.damaged, book.recovered = damaged, recovered
     return book
 
 

@@ -3,22 +3,24 @@
 import re
 import time
 from collections.abc import Sequence
+from math import inf
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from curvewatch.console.status import Entry
+from curvewatch.operator_commands import doubt_about
 from detector.errors import BadInput
 from detector.records import DAY, HOUR, AlarmEvent, IncidentEvent
 from streams.muting import seen_in
-from streams.notes import Act, Note
+from streams.notes import PLANNED_WORK, Act, Note
 
 LONGEST_COMMENT, LONGEST_NAME = 2000, 100  # characters
 LONGEST_SHELVING = 90 * DAY  # a shelved alarm must come back, or it is forgotten
 SHORT_UID = 8  # characters that are enough to name one of an alarm's notes
-UNITS = {"s": 1.0, "m": 60.0, "min": 60.0, "h": HOUR, "d": DAY, "w": 7 * DAY}
+UNITS = {"s": 1.0, "m": 60.0, "h": HOUR, "d": DAY, "w": 7 * DAY}
 UNDOABLE: tuple[Act, ...] = ("acknowledge", "shelve", "false", "comment")
-_SPAN = re.compile(r"(\d+(?:\.\d+)?) *(min|[smhdw]) *")
+_SPAN = re.compile(r"(\d+(?:\.\d+)?) *(?=([smhdw]))(?:(?:second|sec|minute|min|hour|hr|day|week)s?|[smhdw]) *")
 
 
 class NoteRequest(Struct, forbid_unknown_fields=True):
@@ -31,6 +33,10 @@ class NoteRequest(Struct, forbid_unknown_fields=True):
     undo: str = ""  # an act, or the uid of one note
     by: str = ""
     shown: int = 0  # how many of its events there were when the operator looked; 0 for all that there are now
+
+
+class Query(BadInput):
+    """A request that looks like a slip. It is carried out if it is sent again as confirmed."""
 
 
 def notes_for(entry: Entry, asked: NoteRequest) -> list[Note]:
@@ -60,6 +66,26 @@ def notes_for(entry: Entry, asked: NoteRequest) -> list[Note]:
     return [*notes[:-1], replace(notes[-1], comment=comment)]
 
 
+def plan_note(
+    turbine: str,
+    start: float,
+    until: float,
+    category: str,
+    comment: str,
+    by: str,
+    replaces: str = "",
+    confirmed: bool = False,
+) -> Note:
+    """The note that declares planned work, in place of the plan with the uid `replaces`. Raises `BadInput`."""
+    if not -inf < start < until < inf:
+        raise BadInput("Planned work needs both `from` and `to`, and must start before it ends.")
+    note = Note(id="", act="plan", author=author_name(by), turbine=turbine, comment=comment_text(comment))
+    note = replace(note, start=start, until=until, category=comment_text(category) or PLANNED_WORK)
+    if (doubt := doubt_about(note)) and not confirmed:
+        raise Query(doubt)
+    return replace(note, undoes=(replaces,) if replaces else ())
+
+
 def _undone(entry: Entry, what: str) -> tuple[str, ...]:
     """An incident's notes hold for its alarms too, but are undone on the incident."""
     standing = entry.history.handling.standing(*UNDOABLE)
@@ -67,7 +93,7 @@ def _undone(entry: Entry, what: str) -> tuple[str, ...]:
     if what == "comment":
         named = named[-1:]
     elif named and named[0].act != "comment":  # an act that was given twice is undone at once
-        named = [note for note in standing if (note.act, note.id) in {(each.act, each.id) for each in named}]
+        named = [note for note in standing if _deed(note) in map(_deed, named)]
     if own := tuple(note.uid for note in named if note.id == entry.id):
         return own
     if named:
@@ -76,11 +102,15 @@ def _undone(entry: Entry, what: str) -> tuple[str, ...]:
     raise BadInput(f"There is no such note to undo, or it is undone already. What stands: {acts or 'nothing'}.")
 
 
+def _deed(note: Note) -> tuple[str, str, str]:
+    return note.id, note.act, note.author
+
+
 def shelving_seconds(text: str) -> float:
     """Raises `BadInput`.
 
-    >>> shelving_seconds("8h"), shelving_seconds("1h 30min")
-    (28800.0, 5400.0)
+    >>> shelving_seconds("8h"), shelving_seconds("1h 30min"), shelving_seconds("2 days")
+    (28800.0, 5400.0, 172800.0)
     """
     words = text.strip().lower()
     parts: Sequence[tuple[str, str]] = [] if _SPAN.sub("", words) else _SPAN.findall(words)

@@ -1,6 +1,5 @@
 """Each alarm and incident from its raising to its clearing, put together from its events."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,13 +7,13 @@ from itertools import pairwise
 from math import inf, isnan, nan
 from typing import Generic, NamedTuple, TypeVar
 
+from detector.alarms.wording import account
 from detector.kinds import RANK
 from detector.records import AlarmEvent, IncidentEvent, Kind, Severity
 from streams.muting import Muting, false_until, muting
 from streams.notes import Handling
 
 Event = TypeVar("Event", AlarmEvent, IncidentEvent)
-_COST_SO_FAR = re.compile(r"[;,] (about )?[\d,.]+( ± [\d,.]+)? [kM]Wh[^.;]*|; power \d+% below expected")
 
 
 @dataclass
@@ -92,10 +91,8 @@ class History(Generic[Event]):
 
     @property
     def message(self) -> str:
-        """What is wrong and, once it has cleared, how it ended. Only the final figure for its energy is left in."""
-        if self.diagnosis is self.latest:
-            return self.latest.message
-        return f"{_COST_SO_FAR.sub('', self.diagnosis.message)} {self.latest.message}"
+        """What is wrong or, once it has cleared, its closing account."""
+        return self.latest.message
 
     @property
     def kind(self) -> Kind:
@@ -165,6 +162,11 @@ class AlarmHistory(History[AlarmEvent]):
         return "" if is_alone else self.incidents[0].id
 
     @property
+    def message(self) -> str:
+        """Releases up to 0.3.0 closed an alarm with no word of what it was, and gave it no `ended`."""
+        return account(self.latest) if not self.is_open and isnan(self.latest.ended) else self.latest.message
+
+    @property
     def is_confirmed(self) -> bool:
         """Whether the loss held up against its neighbours' power."""
         return self.latest.evidence.get("confirmed") == "neighbours"
@@ -210,7 +212,9 @@ def _grouped(
         by_id.setdefault(event.id, []).append(event)
     standing = {event.id: event for event in still_open}
     for key, event in standing.items():
-        by_id.setdefault(key, [event])
+        own = by_id.setdefault(key, [event])
+        if event.state == "cleared" and own[-1].state != "cleared":  # it was abandoned
+            own.append(event)
     for key, own in by_id.items():
         if (last := own[-1]).state == "cleared":
             yield own, max(last.time, own[0].time), last

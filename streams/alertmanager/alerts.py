@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 
 from detector.records import AlarmEvent, IncidentEvent
 from streams.alertmanager.settings import AlertmanagerSettings
-from streams.notes import Handling
+from streams.muting import Muting
 from streams.service_status import IncidentMember
 
 LIFETIME = 600.0  # seconds that an alert lasts unless it is resent: time enough for a restart or a rebalance
@@ -24,7 +24,8 @@ class Alert(NamedTuple):
     subject: AlarmEvent | IncidentEvent | IncidentMember
     farm: str
     firing: bool = True
-    handling: Handling = Handling()
+    muting: Muting = Muting()
+    comment: str = ""
     unshelved: float | None = None  # when its last shelving ran out
 
     @property
@@ -36,6 +37,8 @@ class Alert(NamedTuple):
     def identity(self) -> Identity:
         """The labels. To Alertmanager, other values are another alert, which it notifies anew."""
         subject, labels = self.subject, {"farm": self.farm, "kind": self.subject.kind}
+        # Alertmanager takes labels that it has notified for a repeat, unless it has told the receiver of their end.
+        labels["curvewatch_id"] = subject.id
         name = subject.kind.title().replace("_", "")
         if isinstance(subject, IncidentMember):
             labels |= {"alertname": "IncidentMember", "turbine": subject.turbine, "severity": "info"}
@@ -43,11 +46,12 @@ class Alert(NamedTuple):
             labels |= {"alertname": f"Incident{name}", "severity": subject.severity}
         else:
             if subject.kind == "sensor_fault" and "wind_speed_error" in subject.evidence:
-                # The farm's. It can be open beside the turbine's own, and the end of one must not resolve the other.
                 name = "AnemometerFault"
             labels |= {"alertname": f"Turbine{name}", "turbine": subject.turbine, "severity": subject.severity}
-        if self.unshelved is not None:  # or Alertmanager could take its return for a repeat, and tell nobody
+        if self.unshelved is not None:
             labels["unshelved"] = _rfc3339(self.unshelved, "seconds")
+        if self.muting.overtaken:
+            labels["worse_since"] = _rfc3339(self.muting.overtaken.time, "milliseconds")
         return tuple(labels.items())
 
 
@@ -106,13 +110,13 @@ def _annotations(alert: Alert) -> dict[str, str]:
         "lost_energy_kwh": subject.lost_energy_kwh,
         **{f"evidence_{name}": value for name, value in subject.evidence.items()},
     }
-    handling = alert.handling
-    is_shelved = handling.shelved_until > (alert.unshelved or 0)
+    muting = alert.muting
     notes = {
-        "acknowledged_by": handling.acknowledged_by(subject.severity),
-        "comment": handling.comment,
-        "verdict": handling.verdict,
-        "shelved_until": _rfc3339(handling.shelved_until, "seconds") if is_shelved else "",
+        "acknowledged_by": muting.acknowledged_by,
+        "comment": alert.comment,
+        "verdict": "false" if muting.state == "false" else "",
+        "shelved_until": _rfc3339(muting.shelved_until or 0, "seconds") if muting.state == "shelved" else "",
+        "news": muting.news,
     }
     return {
         name: value if isinstance(value, str) else f"{round(value, 3):.12g}"

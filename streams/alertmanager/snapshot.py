@@ -7,6 +7,7 @@ from typing import NamedTuple
 from detector.farm.view import FarmView
 from detector.records import AlarmEvent, IncidentEvent, TurbineView
 from streams.alertmanager.alerts import Alert
+from streams.muting import muting
 from streams.service_status import ServiceStatus, incident_members
 
 
@@ -60,6 +61,6 @@ class Snapshot:
 
     def _with_notes(self, event: AlarmEvent | IncidentEvent, farm: str, now: float) -> Alert:
         handling = self._notes[event.id]
-        ends = (note.until for note in handling.standing("shelve") if note.until and note.until <= now)
-        firing = not handling.is_false and now >= handling.shelved_until
-        return Alert(event, farm, firing, handling, max(ends, default=None))
+        found = muting(event, handling, now)
+        unshelved = None if found.is_muted else found.shelved_until
+        return Alert(event, farm, not found.is_muted, found, handling.comment, unshelved)

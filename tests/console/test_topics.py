@@ -81,7 +81,7 @@ def test_it_says_when_the_service_has_gone_quiet_or_a_message_is_unreadable(rig,
         monkeypatch.setattr(topics_module, "STALE", 0)
         assert "Stale: the service has judged no new record" in notices(source)
         rig.send([(b"k", b"{"), (b"k", None)], rig.topics.notes_topic)
-        wait_for(lambda: f"2 messages in {rig.topics.notes_topic} could not be read" in notices(source), "the notice")
+        wait_for(lambda: f"1 message in {rig.topics.notes_topic} could not be read" in notices(source), "the notice")
 
 
 def test_an_open_alarm_outlives_its_events_and_can_still_be_noted(rig, tmp_path):

@@ -89,7 +89,9 @@ def test_the_end_of_one_alarm_does_not_resolve_the_next_of_its_kind(timeline):
     t = timeline()
     second = alarm(id="T1-2")
     t.at(0, [RAISED], open=[RAISED])
-    assert t.at(1, [CLEARED, second], open=[second]) == [FIRING]
+    t.tracker.update([CLEARED, second], Snapshot(t.status([second], False, True)), NOW + 1)
+    new, old = t.tracker.due(NOW + 1)
+    assert (new.firing, old.firing, new.identity != old.identity) == (True, False, True)
 
 
 def test_history_is_neither_fired_nor_resolved(timeline):

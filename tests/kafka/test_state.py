@@ -11,7 +11,7 @@ from curvewatch.fleet import Fleet
 from streams.errors import ServiceError
 from streams.kafka.decode import Decoder
 from streams.kafka.service.session import Connector
-from streams.kafka.tools.commands import send_command
+from streams.kafka.tools.commands import send_to_turbine
 from streams.messages.commands import Relearn
 from tests.kafka.farm import assert_exactly_once, expected, farm, raw
 from tests.kafka.rig import PATIENCE
@@ -188,7 +188,7 @@ def test_unreadable_state_is_reported_and_kept_until_somebody_orders_relearning(
     assert [about["reason"] for _, about in rig.dead_letters()] == ["unreadable_state"] * 100
     assert rig.scores()["T02"] == expected(rig.config, records[:400])[0]["T02"]
 
-    send_command(Relearn("T01"), rig.config.kafka, Decoder(rig.config.input))
+    send_to_turbine([Relearn("T01")], rig.config.kafka, Decoder(rig.config.input))
     rig.feed(records[400:])
     assert not serve(rig, len(records) + 1).service_status.unreadable
     assert len(rig.scores()["T01"]) == len(records) // 2 - 100

@@ -1,5 +1,6 @@
 """`curvewatch note`: act on an alarm or an incident."""
 
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -35,7 +36,7 @@ def note(
     from curvewatch.console.acts import SHORT_UID, NoteRequest, notes_for
     from curvewatch.console.sources.state_file import StateFileSource
     from curvewatch.console.sources.topics import TopicSource
-    from curvewatch.report.html import moment
+    from curvewatch.console.times import moment
 
     asked = NoteRequest(acknowledge, shelve, false, comment, undo, by)
     if (is_act := asked != NoteRequest()) and not by:
@@ -48,9 +49,11 @@ def note(
         entry = source.status.entry(key) or entry
 
     handling = entry.history.handling
-    until = f" until {moment(handling.shelved_until)} UTC" if entry.state == "shelved" else ""
-    say(f"{entry.turbine or entry.farm or 'Farm'}, {entry.history.kind}: {entry.state}{until}.")
+    muting, zone = entry.history.muting(time.time()), source.config.turbine(entry.turbine).local_timezone
+    until = f" until {moment(muting.shelved_until or 0, zone)}" if entry.state == "shelved" else ""
+    news = f" New since the last act: {muting.news}." if muting.news else ""
+    say(f"{entry.turbine or entry.farm or 'Farm'}, {entry.history.kind}: {entry.state}{until}.{news}")
     undone = {uid for each in handling.notes for uid in each.undoes}
     for each in handling.notes:
         act = each.act + " (undone)" * (each.uid in undone)
-        say(f"  {moment(each.time)}  {each.uid[:SHORT_UID]}  {each.author}: {act}  {each.comment}".rstrip())
+        say(f"  {moment(each.time, zone)}  {each.uid[:SHORT_UID]}  {each.author}: {act}  {each.comment}".rstrip())

@@ -56,7 +56,7 @@ def run(config: "Config") -> None:
 
     with (
         serving(config.http, metrics.text, health),
-        following_notes(config.kafka, service_status.notes, health),
+        following_notes(config.kafka, service_status.notes),
         AlertFeed(config.alertmanager, service_status, metrics) as alerts,
     ):
         _until_stopped(Service(config.kafka, fleet, decoder, service_status, metrics, health, on_alarms).run, stop)

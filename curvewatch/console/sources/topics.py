@@ -22,21 +22,23 @@ from curvewatch.config.plant import open_decoder
 from curvewatch.console.sources.base import Notice, Source
 from curvewatch.console.sources.index import RowIndex
 from curvewatch.console.status import FleetStatus, TurbineStatus
+from curvewatch.console.times import moment
 from curvewatch.fleet import Fleet
-from curvewatch.report.html import count, moment
+from curvewatch.report.html import count
+from curvewatch.results.abandoned import close_abandoned
 from curvewatch.results.from_topics import farm_view, restore_turbine
 from curvewatch.results.trace import RAW, SCORED, TraceBuilder
 from curvewatch.results.turbine_run import TurbineRun
 from detector.alarms.wording import duration
 from detector.errors import UnreadableState
 from detector.farm.view import FarmView, MemberView
-from detector.records import DAY, HOUR, PERIOD, Record, Score
+from detector.records import DAY, HOUR, PERIOD, AlarmEvent, IncidentEvent, Record, Score
 from streams.errors import ServiceError
 from streams.kafka.client import ConsumerRecord
 from streams.kafka.state import Stored, entries, heard_at
 from streams.kafka.tools.follower import Follower, Positions
 from streams.messages.assembly import Assembly
-from streams.notes import Note, decode_note
+from streams.notes import Note
 from streams.wire import decode_alarm, decode_incident, decode_score
 
 T = TypeVar("T")
@@ -44,6 +46,10 @@ STALE = 3 * PERIOD  # with no record from any turbine
 OLD = 3 * HOUR  # the age of the newest record, beyond hourly data that is sent late
 BACKLOG = 50_000  # messages; less is read within a second or two
 RESTORE_SECONDS = 1.0  # between two readings of changed state, which comes in pieces
+LAG_SECONDS = 5.0  # by which the state may be read later than the events that were committed with it
+
+# By id: the last event of each that is open on its topic, and when it was read.
+OpenEvents = dict[str, tuple[AlarmEvent | IncidentEvent, float]]
 
 
 class TopicSource(Source):
@@ -52,11 +58,12 @@ class TopicSource(Source):
         kafka, topics = config.kafka, config.kafka.topics
         self.origin = f"Kafka at {kafka.brokers}"
         self._fleet = Fleet(config)
-        self._unreadable: Counter[str] = Counter()  # messages, by topic
-        self._state = _StateSink(config, self._fleet, self.status)
+        self.unreadable: Counter[str] = Counter()  # messages, by topic
         self._event_topics = topics.alarms, topics.incidents_topic, topics.notes_topic
+        events = _EventSink(self, self._event_topics)
+        self._state = _StateSink(config, self._fleet, self.status, events.open)
         self._followers = {
-            "events": Follower(kafka, self._event_topics.__contains__, _EventSink(self, self._event_topics)),
+            "events": Follower(kafka, self._event_topics.__contains__, events),
             "state": Follower(kafka, topics.state.__eq__, self._state),
         }
 
@@ -102,7 +109,7 @@ class TopicSource(Source):
             try:
                 yield decode(message.value or b"")
             except (ValueError, RecursionError):
-                self._unreadable[message.topic] += 1
+                self.unreadable[message.topic] += 1
 
     @property
     def is_loaded(self) -> bool:
@@ -146,7 +153,7 @@ class TopicSource(Source):
         elif missing := [name for name in self._event_topics if name not in found]:
             effect = "Incidents and notes need their topics; check the ACLs of the service and the console."
             yield Notice("warning", f"Kafka has no topic {' or '.join(missing)}, or hides it. {effect}")
-        for topic, amount in self._unreadable.copy().items():
+        for topic, amount in self.unreadable.copy().items():
             yield Notice("warning", f"{count(amount, 'message')} in {topic} could not be read.")
         for farm in self._state.unreadable_farms.copy():
             yield Notice("warning", f"The stored state of the farm {farm!r} cannot be read.")
@@ -159,7 +166,8 @@ class TopicSource(Source):
             advice = "Check the service and the plant's feed."
             yield Notice("critical", f"Stale: the service has judged no new record for {duration(silence)}. {advice}")
         elif now - clock > OLD:
-            yield Notice("warning", f"Not live: the newest record is {duration(now - clock)} old ({moment(clock)}).")
+            newest = moment(clock, self.config.defaults.local_timezone)
+            yield Notice("warning", f"Not live: the newest record is {duration(now - clock)} old ({newest}).")
 
     def _about_index(self) -> Iterator[Notice]:
         for name in "scores", "input":
@@ -188,25 +196,39 @@ class _EventSink:
 
     def __init__(self, source: TopicSource, topics: Sequence[str]) -> None:
         self.positions: Positions = {}
+        self.open: OpenEvents = {}
         self._source, self._topics = source, topics
 
     def take(self, messages: Sequence[ConsumerRecord], positions: Positions, is_behind: bool) -> None:
         status, decoded = self._source.status, self._source.decoded
         alarms, incidents, notes = ([each for each in messages if each.topic == name] for name in self._topics)
-        status.add_events([*decoded(incidents, decode_incident), *decoded(alarms, decode_alarm)])
-        for note in decoded(notes, decode_note):
-            status.notes.add(note)
+        events: list[AlarmEvent | IncidentEvent] = [
+            *decoded(incidents, decode_incident),
+            *decoded(alarms, decode_alarm),
+        ]
+        status.add_events(events)
+        for event in events:
+            self.open[event.id] = event, time.monotonic()
+            if event.state == "cleared":
+                del self.open[event.id]
+        for message in notes:
+            try:
+                status.notes.take(message.key, message.value)
+            except ValueError:
+                self._source.unreadable[message.topic] += 1
         self.positions = positions
 
     def clear(self) -> None:
         self.positions = {}
+        self.open.clear()
+        self._source.unreadable.clear()
         self._source.status.forget_events()
 
 
 class _StateSink:
     """Takes the state topic, and opens each turbine's and farm's state to see how it stands."""
 
-    def __init__(self, config: Config, fleet: Fleet, status: FleetStatus) -> None:
+    def __init__(self, config: Config, fleet: Fleet, status: FleetStatus, open_events: OpenEvents) -> None:
         self.positions: Positions = {}
         self.heard = 0.0  # when the service last got a new record of any turbine, by the wall clock
         self.is_restored = False
@@ -216,6 +238,7 @@ class _StateSink:
         self._stored: dict[tuple[bool, str], dict[Hashable, Stored]] = defaultdict(dict)
         self._changed: set[tuple[bool, str]] = set()
         self._farms: dict[str, FarmView] = {}
+        self._open_events = open_events
         self._restored_at = 0.0
 
     def take(self, messages: Sequence[ConsumerRecord], positions: Positions, is_behind: bool) -> None:
@@ -254,6 +277,16 @@ class _StateSink:
         for is_farm, name in sorted(changed):
             (self._restore_farm if is_farm else self._restore_turbine)(name, self._newest((is_farm, name)))
         self._restored_at = time.monotonic()
+        self._close_abandoned()
+
+    def _close_abandoned(self) -> None:
+        """They are closed only for as long as the state lacks them."""
+        settled = [event for event, read in self._open_events.copy().values() if read < self._restored_at - LAG_SECONDS]
+        turbines = self._status.turbines
+        unread = {name for name, turbine in turbines.items() if turbine.problem}
+        views = [turbine.view for turbine in turbines.values()]
+        closed = [] if self.unreadable_farms else close_abandoned(settled, views, self._farms.values(), unread)
+        self._status.set_standing(close_abandoned, closed)
 
     def _restore_turbine(self, name: str, stored: Stored) -> None:
         status = self._status

@@ -1,5 +1,7 @@
 """Messages about incidents. They advise on the shared cause, and never on one machine."""
 
+from math import isnan
+
 from detector.alarms.wording.phrases import duration
 from detector.kinds import Kind
 from detector.records import IncidentEvent
@@ -47,7 +49,8 @@ def describe_incident(event: IncidentEvent) -> str:
     cause, advice = _UNMEASURED_WEATHER if missing == "temperature" else _CAUSES[str(evidence["cause"])]
     cost = f"; {lost:,.0f} kWh lost" if lost >= 1 else ""
     if event.state == "cleared":
-        sentences = [f"{event.turbines} turbines {went_on} for {duration(max(event.ended - event.since, 0))}{cost}."]
+        seconds = (event.time if isnan(event.ended) else event.ended) - event.since
+        sentences = [f"{event.turbines} turbines {went_on} for {duration(max(seconds, 0))}{cost}."]
         if "outcome" in evidence:
             sentences.append(f"They came back at a standstill, so they were probably down, through {cause}.")
         else:

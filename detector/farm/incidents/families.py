@@ -107,8 +107,8 @@ def entry_of(
         alarm.lost_energy_kwh,
         finding.rated_power,
         str(alarm.evidence.get("status", "")),
-        float(finding.details.get("air_temperature", temperature)),
-        "power_limit" in finding.details,
+        temperature if isnan(finding.air_temperature) else finding.air_temperature,
+        finding.has_power_limit,
         alarm.time if alarm.state == "cleared" else inf,
         ended=alarm.ended,
         icing_temperature=icing_temperature,
@@ -122,6 +122,6 @@ def _family(alarm: AlarmEvent, finding: Finding) -> str:
         return ""
     if alarm.kind != "sensor_fault":
         return _BY_KIND.get(alarm.kind, "")
-    if error := finding.details.get("error"):  # a biased anemometer is first seen as a loss or a gain
-        return "loss" if float(error) > 0 else "gain"
+    if not isnan(finding.wind_error):  # a biased anemometer is first seen as a loss or a gain
+        return "loss" if finding.wind_error > 0 else "gain"
     return "signals" if finding.symptom == "bad_signals" else ""

@@ -33,9 +33,9 @@ class Address(NamedTuple):
     key: bytes | None
 
 
-def send_command(command: AnyCommand, settings: KafkaSettings, decoder: Decoder) -> TopicPartition:
-    """Send one command, and return the partition that it went to."""
-    known, name = send_commands([command], settings, decoder), command.turbine
+def send_to_turbine(commands: Sequence[AnyCommand], settings: KafkaSettings, decoder: Decoder) -> TopicPartition:
+    """Send commands for one turbine, and return the partition that they went to."""
+    known, name = send_commands(commands, settings, decoder), commands[0].turbine
     if name not in known:
         raise BadInput(f"Neither the latest input nor the service's state knows {name}. {advice(name, known)}")
     return known[name].partition
