@@ -22,9 +22,9 @@ NO_AIR = (
 class BehaviourWatch:
     """Gives the findings of `control_change` and `overheating`. Without temperatures it keeps no state for them."""
 
-    controls: ControlWatch = field(default_factory=ControlWatch)
     conditions: Conditions | None = None
-    # It is large and changes only hourly, so it is a part of its own.
+    # These change at most hourly, so each is a part of its own in the stored state.
+    controls: ControlWatch = field(default_factory=ControlWatch, metadata={"stored_apart": True})
     temperatures: TemperatureWatch | None = field(default=None, metadata={"stored_apart": True})
 
     def update(
