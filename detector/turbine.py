@@ -110,6 +110,8 @@ class Turbine:
             state.last_score = score = score_of(self.name, reading, expected)
             out.scores.append(score)
 
+            if news := state.behaviour.update(reading, expected, score, settings, out):
+                self._engine.alarms.publish(news, reading.time, out)
             verdict = self._engine.judge(reading, expected, out)
             if verdict.faulty_since is None:
                 learning.learn(learner, reading, expected, verdict.suspected, out)
@@ -174,9 +176,14 @@ class Turbine:
     def relearn(self, out: Output) -> None:
         """Accept a new normal: forget the curve and its reference, and clear the alarm that they gave."""
         self._engine.accept_as_normal(self.clock, out)
+        self._engine.alarms.publish(self._state.behaviour.controls.accept(), self.clock, out)
         self._learning.forget(out)
         if self._summary and self._state.last_score:
             out.evidence.append(Evidence(self.name, self.clock, command="relearn"))
+
+    def relearn_temperatures(self, out: Output) -> None:
+        """Forget what is normal for its components, as after a part is replaced, and clear their alarms."""
+        self._engine.alarms.publish(self._state.behaviour.relearn_temperatures(), self.clock, out)
 
     def save(self) -> dict[str, bytes]:
         """The whole state, in named parts. All but `live` change rarely."""
@@ -233,6 +240,7 @@ class Turbine:
             unjudged=unjudged,
             unjudged_why=why,
             site_yield=state.engine.meters.site_yield(rated_power),
+            temperature_excess=state.behaviour.temperature_excess,
         )
 
     def _take_preview(self, record: Record, model: Model) -> _Preview | None:
@@ -268,6 +276,7 @@ class Turbine:
         state = self._state
         state.averager.restart()
         self._learning.rewind(time)
+        state.behaviour.rewind(time)
         self._engine.rewind(time, out)
         if self._summary:
             out.evidence.append(Evidence(self.name, time, command="rewind"))

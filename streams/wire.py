@@ -33,7 +33,7 @@ class _Score(msgspec.Struct):
     z: float | None
     yaw_error: float | None = None
     reference_power: float | None = None
-    temperatures: dict[str, tuple[float, float]] | None = None
+    temperatures: dict[str, tuple[float, float | None]] | None = None  # nothing is expected of a cold start
 
 
 _decode_score = msgspec.json.Decoder(_Score).decode
@@ -140,7 +140,10 @@ def _rounded_evidence(evidence: dict[str, float | str]) -> dict[str, float | str
 def decode_score(data: bytes) -> Score:
     timestamp, turbine, status, *values, temperatures = msgspec.structs.astuple(_decode_score(data))
     *numbers, yaw_error, reference_power = (nan if value is None else value for value in values)
-    return Score(*[timestamp.timestamp(), turbine, *numbers, status, yaw_error, reference_power, temperatures])
+    for name, (measured, expected) in (temperatures or {}).items():
+        temperatures[name] = measured, nan if expected is None else expected
+    fields: list[Any] = [timestamp.timestamp(), turbine, *numbers, status, yaw_error, reference_power, temperatures]
+    return Score(*fields)
 
 
 def decode_alarm(data: bytes) -> AlarmEvent:

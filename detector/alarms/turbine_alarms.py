@@ -1,15 +1,15 @@
 """Gives a turbine's findings to its alarm manager, and sends the events to their readers or to its farm."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from math import inf, isnan, nan
 
 from msgspec.structs import replace
 
 from detector.alarms.explanation import Explainer
-from detector.alarms.manager import RECOVERED, AlarmManager, OpenAlarm
+from detector.alarms.manager import RECOVERED, RELEARNED, AlarmManager, OpenAlarm
 from detector.intake.reading import Reading
-from detector.kinds import PERFORMANCE, SENSORS, SILENCE, STANDSTILL
-from detector.records import HOUR, PERIOD, AlarmEvent, Evidence, Finding, Output, Status
+from detector.kinds import PERFORMANCE, SENSORS, SILENCE, STANDSTILL, Reason
+from detector.records import PERIOD, AlarmEvent, Evidence, Finding, Output, Status
 from detector.settings import TurbineSettings
 
 DATA_IS_BACK = "Data is back"
@@ -45,13 +45,13 @@ class TurbineAlarms:
         if (alarm := alarms.open.get(channel)) and (event := alarms.clear(self._turbine, channel, time, reason)):
             self._send(channel, event, alarm.finding, out, reason=reason)
 
-    def publish(self, news: Mapping[str, Finding | None], reading: Reading, out: Output) -> None:
-        """Raise or update the alarm of each channel that has a finding, and clear that of each with None."""
-        for channel, finding in news.items():
-            if finding is None:
-                self.clear(channel, reading.time, out)
+    def publish(self, news: Iterable[tuple[str, Finding | Reason]], time: float, out: Output) -> None:
+        """Raise or update the alarm of each channel that has a finding, and clear that of each with a reason."""
+        for channel, finding in news:
+            if not isinstance(finding, Finding):
+                self.clear(channel, time, out, RELEARNED if finding == "relearned" else RECOVERED)
             elif finding.kind not in self._settings.alarms.disabled:
-                self.report(channel, finding, reading.time, reading.hours * HOUR, out)
+                self.report(channel, finding, time, PERIOD, out)
 
     def restate(self, time: float, out: Output) -> None:
         """Apply the statuses to the open alarms again, as of the record of `time`, without waiting for the next."""

@@ -10,6 +10,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from detector.behaviour.controls import ControlWatch
+from detector.behaviour.temperatures import TemperatureWatch
 from detector.curve.site import SiteEffects
 from detector.gp.fitting import SolverName
 from detector.gp.kernels import KernelName
@@ -23,6 +25,11 @@ VERSION = 3
 RULE_TYPES = {name: rule for name, (_, rule) in RULES.items()} | BASELINES
 
 StoredState: Any = stored_form(State)
+# Parts that change hourly, by their field of `State.behaviour`. Any may be missing.
+BEHAVIOUR_PARTS: dict[str, tuple[type, Any]] = {
+    "controls": (ControlWatch, stored_form(ControlWatch)),
+    "temperatures": (TemperatureWatch, stored_form(TemperatureWatch)),
+}
 StoredSite: Any = stored_form(SiteEffects)
 # A rule that the settings turn off has no state. Newer rules come last, whatever their priority.
 StoredRules: Any = msgspec.defstruct(

@@ -5,6 +5,7 @@ What changes with every record is a slotted dataclass: setting a field of a msgs
 
 from dataclasses import dataclass, field
 
+from detector.behaviour.watch import BehaviourWatch
 from detector.curve.learner import Learner
 from detector.intake.averaging import Averager
 from detector.intake.ordering import Ordering
@@ -27,3 +28,4 @@ class State:
     learned_with: dict[str, str] = field(
         default_factory=dict, metadata={"stored_apart": True}
     )  # the settings behind them
+    behaviour: BehaviourWatch = field(default_factory=BehaviourWatch)

@@ -5,7 +5,7 @@ from math import nan
 
 from msgspec.structs import replace
 
-from detector.alarms.wording import losses, signals, yaw
+from detector.alarms.wording import behaviour, losses, signals, yaw
 from detector.alarms.wording.closed import account
 from detector.alarms.wording.phrases import advice, cost, duration, lasted
 from detector.kinds import KINDS
@@ -14,6 +14,7 @@ from detector.records import Finding
 __all__ = ["account", "describe", "describe_end", "duration"]
 
 _BY_SYMPTOM: dict[str, Callable[[Finding], str]] = {
+    **behaviour.BY_SYMPTOM,
     **losses.BY_SYMPTOM,
     **signals.BY_SYMPTOM,
     **yaw.BY_SYMPTOM,

@@ -2,6 +2,7 @@
 
 from math import isnan
 
+from detector.alarms.wording.behaviour import in_the_past
 from detector.alarms.wording.phrases import duration, turn
 from detector.alarms.wording.signals import SENSORS
 from detector.kinds import KINDS, Reason
@@ -55,6 +56,8 @@ def account(event: AlarmEvent) -> str:
 
 def cause_name(kind: str, signal: str) -> str:
     """The words for an alarm's `evidence.cause`, which is a temperature or a signal of the controller."""
+    if kind == "overheating":
+        return "the nacelle's cooling, or an air thermometer that read low"
     name = signal.removesuffix("_temperature").replace("_", " ")
     return f"its hot {name}" if kind in ("derate", "stopped") else f"a change in its {name} control"
 
@@ -79,6 +82,8 @@ def _trouble(event: AlarmEvent) -> str:
             return "Its yaw encoder kept stepping"
         case "sensor_fault", facts if sensors := [SENSORS[signal][0] for signal in SENSORS if signal in facts]:
             return f"Its {' and '.join(sensors)} {'kept failing' if 'failures' in facts else 'failed'}"
+        case "control_change" | "overheating", facts:
+            return in_the_past(facts)
         case _, facts:
             signal = str(facts.get("signal", "sensor")).replace("_", " ")
             return KINDS[event.kind].past.format(signal=signal)
