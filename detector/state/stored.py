@@ -32,6 +32,9 @@ def save(state: State) -> dict[str, bytes]:
         **{_page_name(number): page for number, page in enumerate(pages)},
         "model": schema.ModelPart(models, state.learned_with),
     }
+    for name, (_, form) in schema.BEHAVIOUR_PARTS.items():
+        if watch := getattr(state.behaviour, name):
+            parts[name] = recast(watch, form)
     return {name: seal(encode(part), VERSION) for name, part in parts.items()}
 
 
@@ -52,6 +55,9 @@ def load(parts: Mapping[str, bytes]) -> State:
             state.learners[mode] = Learner(recast(model.models[mode], Model), held, due)
     except (KeyError, ValueError) as error:
         raise UnreadableState(f"its parts do not belong together ({error})") from error
+    for name, (working, form) in schema.BEHAVIOUR_PARTS.items():
+        if name in parts:
+            setattr(state.behaviour, name, recast(open_part(parts, name, form, STEPS), working))
     state.learned_with = model.learned_with
     return state
 
