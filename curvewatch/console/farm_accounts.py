@@ -8,10 +8,12 @@ from curvewatch.console.cache import Cache
 from curvewatch.console.sources.base import Source
 from curvewatch.losses.account import LossAccount, loss_accounts
 from curvewatch.results.writing import load_warranted
+from detector.errors import BadInput
 from detector.records import HOUR
 
 T = TypeVar("T")
 FARMS_KEPT = 1  # with their records, which take about 4 MB for each turbine
+MOST_TURBINES = 200  # of one farm on Kafka, whose accounts then stay under 1 GiB
 RESULTS_KEPT = 200  # that were derived from them, each of about 100 KB
 _WITHOUT_EFFECT = ("acknowledge", "shelve", "comment")  # on the accounts
 
@@ -23,13 +25,22 @@ class FarmAccounts:
         self._source, self._accounts, self._derived = source, Cache(FARMS_KEPT), Cache(RESULTS_KEPT)
 
     def of(self, farm: str) -> dict[str, LossAccount]:
-        """By turbine. It takes some seconds for a large farm."""
+        """By turbine. Retired ones are among them. It takes seconds for a large farm. Raises `BadInput`."""
+        if not self.fit_in_memory(farm):
+            raise BadInput(
+                f"The console keeps the accounts of farms of up to {MOST_TURBINES} turbines. "
+                "Give each turbine its `farm` in the settings, or use `curvewatch report`."
+            )
 
         def make() -> dict[str, LossAccount]:
-            runs = [self._source.run(name, -inf, inf) for name in self._source.status.farms.get(farm, ())]
+            runs = [self._source.run(name, -inf, inf) for name in self._source.status.ever_in(farm)]
             return loss_accounts(runs, load_warranted({run.name: run.settings for run in runs}))
 
         return self._accounts.get(farm, self.revision(farm), make)
+
+    def fit_in_memory(self, farm: str) -> bool:
+        """A state file's records are in memory already."""
+        return not self._source.is_live or len(self._source.status.ever_in(farm)) <= MOST_TURBINES
 
     def cached(self, farm: str, key: Hashable, make: Callable[[], T]) -> T:
         """What `make` gives, kept for as long as the farm's accounts hold."""
@@ -38,7 +49,7 @@ class FarmAccounts:
     def revision(self, farm: str) -> Hashable:
         """Changes when the farm's accounts may have."""
         status = self._source.status
-        names = status.farms.get(farm, ())
+        names = status.ever_in(farm)
         notes = frozenset(
             note.uid
             for note in status.notes.notes()

@@ -4,15 +4,23 @@ import itertools
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import inf, isnan, nan
 from typing import Any, Literal
 
-from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory, alarm_histories, incident_histories
+from curvewatch.results.alarm_history import (
+    AlarmHistory,
+    IncidentHistory,
+    IncidentTurbine,
+    alarm_histories,
+    incident_histories,
+)
 from detector.farm.view import MemberView
 from detector.kinds import KINDS, RANK, Severity
 from detector.records import AlarmEvent, IncidentEvent, TurbineView
+from streams.muting import Muting
 from streams.notes import NoteBook
 
 History = AlarmHistory | IncidentHistory
@@ -40,6 +48,7 @@ class Entry:
 
     history: History  # with its notes, and those of the incident that stands for it
     farm: str
+    alarms: Sequence[AlarmHistory] = ()  # of an incident, without their notes
 
     @property
     def id(self) -> str:
@@ -66,19 +75,28 @@ class Entry:
         """As it pages now; once it is over, the highest that it had."""
         return self.history.latest.severity if self.history.is_open else self.history.severity
 
-    @property
-    def acknowledged_by(self) -> str:
-        return self.history.handling.acknowledged_by(self.history.latest.severity)
+    @cached_property
+    def muting(self) -> Muting:
+        return self.history.muting(time.time())
 
     @property
     def state(self) -> State:
-        if self.history.is_false:
-            return "false"
-        if not self.history.is_open:
-            return "cleared"
-        if self.history.handling.shelved_until > time.time():
-            return "shelved"
-        return "acknowledged" if self.acknowledged_by else "unacknowledged"
+        return self.muting.state if self.history.is_open or self.muting.state == "false" else "cleared"
+
+    @cached_property
+    def turbines(self) -> list[IncidentTurbine]:
+        """An incident's turbines: first those still down, then the last to come back."""
+        return self.history.turbines(self.alarms) if isinstance(self.history, IncidentHistory) else []
+
+    @property
+    def turbines_left(self) -> list[IncidentTurbine]:
+        """Those of an incident's turbines whose alarm is still open."""
+        return [each for each in self.turbines if each.back == inf]
+
+    def duration(self, clock: float) -> float:
+        """Seconds from its onset until the trouble ended, or so far."""
+        history = self.history
+        return (max(clock, history.latest.time) if history.is_open else history.ended) - history.since
 
     @property
     def is_waiting(self) -> bool:
@@ -98,6 +116,7 @@ class FleetStatus:
         self.serial = next(_SERIALS)  # tells it from the status of a state file that has been replaced
         self.event_counts: Counter[str] = Counter()  # of alarms, by turbine
         self.turbines: dict[str, TurbineStatus] = {}
+        self.retired: dict[str, str] = {}  # the farm of each retired turbine whose records are still held
         self.notes = NoteBook()
         self._lock = threading.Lock()
         self._events: dict[str, list[Event]] = {}
@@ -176,6 +195,14 @@ class FleetStatus:
             farms[farm].append(name)
         return dict(farms)
 
+    def ever_in(self, farm: str) -> list[str]:
+        """The names of a farm's turbines, with those that are retired."""
+        return sorted(name for name in [*self.turbines, *self.retired] if self.farm_of(name) == farm)
+
+    def farm_of(self, turbine: str) -> str:
+        own = self.turbines.get(turbine)
+        return own.view.farm if own else self.retired.get(turbine, "")
+
     def entry(self, key: str) -> Entry | None:
         history = self._histories.get(key)
         return self._entry(history) if history else None
@@ -204,10 +231,11 @@ class FleetStatus:
     def _entry(self, history: History) -> Entry:
         """A history is shared between threads, so it is copied before it is given its notes."""
         if isinstance(history, IncidentHistory):
-            return Entry(replace(history, handling=self.notes[history.id]), history.latest.farm)
-        key, turbine = history.id, self.turbines.get(history.latest.turbine)
+            alarms = [each for each in self._of(history.members) if isinstance(each, AlarmHistory)]
+            return Entry(replace(history, handling=self.notes[history.id]), history.latest.farm, alarms)
+        key = history.id
         incidents = [each for each in self._of(self._incidents_of.get(key, ())) if isinstance(each, IncidentHistory)]
         if incidents or self.notes[key].notes:
             history = replace(history, incidents=incidents)
             history.handling = self.notes.on(key, history.incident)
-        return Entry(history, turbine.view.farm if turbine else "")
+        return Entry(history, self.farm_of(history.latest.turbine))

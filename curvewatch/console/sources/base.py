@@ -41,6 +41,17 @@ class Source(ABC):
         """Until it is, an empty list of alarms means nothing."""
 
     @property
+    def is_live(self) -> bool:
+        """Whether records keep coming."""
+        return self.state_file is None
+
+    @property
+    def zone(self) -> str:
+        """The time zone that all farms share, or else UTC."""
+        zones = {self.zone_of(names[0]) for names in self.status.farms.values()}
+        return zones.pop() if len(zones) == 1 else "UTC"
+
+    @property
     def is_indexed(self) -> bool:
         """Whether `run` gives all the records that there are."""
         return True

@@ -1,28 +1,34 @@
 """The JSON routes. The pages' forms post to the same ones."""
 
-from math import isfinite
+from math import inf
 from typing import Any
 
 from flask import Blueprint, Response, abort, g
 from flask.typing import ResponseReturnValue
 from msgspec import Struct, field
 
-from curvewatch.console.acts import NoteRequest, comment_text, notes_for
+from curvewatch.console import acts
+from curvewatch.console.acts import NoteRequest, comment_text, notes_for, plan_note
 from curvewatch.console.search import Query, search
 from curvewatch.console.status import Entry
-from curvewatch.console.web.context import find_entry, find_turbine, source, status
+from curvewatch.console.times import moment
+from curvewatch.console.web import context
+from curvewatch.console.web.context import booked, find_entry, find_turbine, source, status, use_zone_of
 from curvewatch.console.web.forms import answer, arguments, as_json, author, body, parse_span
 from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.tables import alarm_row, incident_row
 from curvewatch.results.turbine_run import PLANNED_WORK
-from detector.errors import BadInput
+from detector.alarms.wording import duration
+from detector.records import DAY
 from streams.notes import Act, Note
 from streams.wire import iso_time
 
 routes = Blueprint("api", __name__, url_prefix="/api")
+TYPED = "typed"
+PATIENCE = 60.0  # seconds that an answer waits for the loss events, since a script does not ask again as a page does
+BRIEF_PAST = DAY  # work is often declared after it began; an earlier start is worth a word
 _DONE = {
     "acknowledge": "Acknowledged.",
-    "shelve": "Shelved.",
     "false": "Marked as false.",
     "comment": "Comment saved.",
     "undo": "Undone.",
@@ -35,6 +41,14 @@ class PlanRequest(Struct, forbid_unknown_fields=True):
     category: str = PLANNED_WORK
     message: str = ""
     by: str = ""
+    replaces: str = ""  # the uid of the plan that it changes
+    confirmed: bool = True  # if not, dates that look like a slip are queried, and nothing is stored
+
+
+class NoteForm(NoteRequest):
+    """A page's buttons send `shelve` as a time, or as TYPED for the time in the field `shelve_for`."""
+
+    shelve_for: str = ""
 
 
 class WithdrawRequest(Struct, forbid_unknown_fields=True):
@@ -49,19 +63,19 @@ class CommandRequest(Struct, forbid_unknown_fields=True):
 
 @routes.get("/status")
 def source_status() -> Response:
-    notices = [notice._asdict() for notice in source().notices()]
+    notices = [notice._asdict() for notice in context.notices()]
     progress = {"loaded": source().is_loaded, "indexed": source().is_indexed}
     return as_json(progress | {"turbines": len(status().turbines), "notices": notices})
 
 
 @routes.get("/alarms")
 def alarms() -> Response:
-    return as_json([_row(entry) for entry in search(status(), arguments(Query), g.zone) if not entry.is_incident])
+    return as_json([_row(entry) for entry in _found() if not entry.is_incident])
 
 
 @routes.get("/incidents")
 def incidents() -> Response:
-    return as_json([_row(entry) for entry in search(status(), arguments(Query), g.zone) if entry.is_incident])
+    return as_json([_row(entry) for entry in _found() if entry.is_incident])
 
 
 @routes.get("/alarms/<key>")
@@ -80,10 +94,13 @@ def notes(key: str) -> Response:
 @routes.post("/incidents/<key>/notes")
 @routes.post("/alarms/<key>/notes")
 def add_notes(key: str) -> ResponseReturnValue:
-    asked = body(NoteRequest)
+    asked = body(NoteForm)
     asked.by = author(asked.by)
+    if asked.shelve == TYPED:
+        asked.shelve = asked.shelve_for or " "  # an empty field is refused, with the advice on how to fill it
     source().record(added := notes_for(find_entry(key), asked))
-    return answer(" ".join(_DONE[note.act] for note in added), added)
+    done = (f"Shelved until {moment(note.until, g.zone)}." if note.until else _DONE[note.act] for note in added)
+    return answer(" ".join(done), added)
 
 
 @routes.get("/turbines/<name:name>/notes")
@@ -96,18 +113,20 @@ def plan(name: str) -> ResponseReturnValue:
     asked = body(PlanRequest)
     find_turbine(name)
     start, end = parse_span(asked.start, asked.end)
-    if not isfinite(end - start):
-        raise BadInput("Planned work needs both `from` and `to`.")
-    category = comment_text(asked.category) or PLANNED_WORK
-    return _command(name, "plan", asked.by, asked.message, start=start, until=end, category=category)
+    was = _find_plan(name, asked.replaces).status.start if asked.replaces else inf
+    by, clock = author(asked.by), status().clock
+    note = plan_note(name, start, end, asked.category, asked.message, by, asked.replaces, asked.confirmed)
+    past = min(end, was, clock) - start
+    rebooks = f" It rebooks {duration(past)} of the past as {note.category}." if past > BRIEF_PAST else ""
+    if rebooks and not asked.confirmed:
+        raise acts.Query(f"{rebooks.strip()} Are the dates right?")
+    return answer(source().command(note) + rebooks, [note])
 
 
 @routes.post("/turbines/<name:name>/withdraw")
 def withdraw(name: str) -> ResponseReturnValue:
     asked = body(WithdrawRequest)
-    if not any((note.uid, note.turbine) == (asked.uid, name) for note in status().notes[""].standing("plan")):
-        abort(404, "The turbine has no such planned work, or it is withdrawn already.")
-    return _command(name, "undo", asked.by, "", undoes=(asked.uid,))
+    return _command(name, "undo", asked.by, "", undoes=(_find_plan(name, asked.uid).uid,))
 
 
 @routes.post("/turbines/<name:name>/relearn")
@@ -129,8 +148,19 @@ def _command(name: str, act: Act, by: str, comment: str, **fields: Any) -> Respo
     return answer(source().command(note), [note])
 
 
+def _find_plan(turbine: str, uid: str) -> Note:
+    plans = (note for note in status().notes[""].plans(turbine) if note.uid == uid)
+    return next(plans, None) or abort(404, "The turbine has no such planned work: it was changed or withdrawn.")
+
+
+def _found() -> list[Entry]:
+    if (query := arguments(Query)).farm is not None:
+        use_zone_of(query.farm)
+    return search(status(), query, g.zone)
+
+
 def _row(entry: Entry) -> dict[str, Any]:
-    history = entry.history
+    history, muting = booked(PATIENCE).entry(entry).history, entry.muting
     row = alarm_row(history, entry.farm) if isinstance(history, AlarmHistory) else incident_row(history)
-    until = iso_time(history.handling.shelved_until) if entry.state == "shelved" else ""
-    return {**row, "state": entry.state, "severity_now": entry.severity, "shelved_until": until}
+    until = iso_time(muting.shelved_until) if muting.shelved_until and entry.state == "shelved" else ""
+    return {**row, "state": entry.state, "severity_now": entry.severity, "shelved_until": until, "news": muting.news}

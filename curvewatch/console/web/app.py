@@ -11,6 +11,7 @@ from waitress.server import BaseWSGIServer, MultiSocketServer, create_server
 from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable
 from werkzeug.routing import BaseConverter
 
+from curvewatch.console.acts import Query
 from curvewatch.console.sources.base import Source
 from curvewatch.console.web import api, context, forms, pages
 from curvewatch.console.web.access import Access, AccessSettings
@@ -20,6 +21,7 @@ from streams.errors import ServiceError
 
 LARGEST_BODY = LARGEST_HEADERS = 32 * 1024  # bytes; the longest comment fits, however it is encoded
 MOST_CONNECTIONS, THREADS, IDLE_SECONDS = 500, 8, 30
+TITLES = {400: "That cannot be shown", 404: "There is no such page", 503: "Not ready yet"}
 # Python takes these from Windows' registry, which may call a script text. A browser would then refuse to run it.
 STATIC_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
@@ -47,18 +49,21 @@ def create_app(source: Source, access: AccessSettings, sessions: Sessions) -> Fl
     app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
     app.register_error_handler(HTTPException, _error_page)
     app.register_error_handler(BadInput, lambda error: _error_page(BadRequest(str(error))))
+    app.register_error_handler(Query, lambda error: _error_page(BadRequest(str(error)), can_confirm=True))
     app.register_error_handler(ServiceError, lambda error: _error_page(ServiceUnavailable(str(error))))
     app.after_request(_skip_if_unchanged)
     return app
 
 
-def _error_page(error: HTTPException) -> ResponseReturnValue:
+def _error_page(error: HTTPException, **fields: object) -> ResponseReturnValue:
     headers = [header for header in error.get_headers() if header[0] != "Content-Type"]
     if error.code == 503 and request.method == "GET":
         headers.append(("Refresh", "3"))  # the page tries again by itself
     if request.path.startswith("/api/") and not forms.is_plain_form():
-        return jsonify(error=error.description), error.code or 500, headers
-    return render_template("message.html", title=error.name, text=error.description), error.code or 500, headers
+        return jsonify(error=error.description, **fields), error.code or 500, headers
+    title = "Not saved" if request.method == "POST" and request.blueprint else TITLES.get(error.code or 0, error.name)
+    dates = [name for name in ("from", "to", "since") if name in request.args and error.code == 400]
+    return render_template("message.html", title=title, text=error.description, dates=dates), error.code or 500, headers
 
 
 def _skip_if_unchanged(response: Response) -> Response:

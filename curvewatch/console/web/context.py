@@ -12,9 +12,10 @@ from msgspec import Meta, Struct, field
 
 from curvewatch.console import times
 from curvewatch.console.acts import LONGEST_COMMENT
+from curvewatch.console.booked import BookedEnergy, Bookings
 from curvewatch.console.evidence import Evidence
 from curvewatch.console.farm_accounts import FarmAccounts
-from curvewatch.console.sources.base import Source
+from curvewatch.console.sources.base import Notice, Source
 from curvewatch.console.status import Entry, FleetStatus, TurbineStatus
 from curvewatch.console.web.forms import arguments, parse_span
 from curvewatch.losses.account import LossAccount
@@ -28,6 +29,7 @@ T = TypeVar("T")
 PAGE_SIZE = 50  # rows of a list
 FEW = 10  # rows of a list that is not the page's subject
 LONGEST_PERIOD = 3660  # days
+PAGE_PATIENCE = 0.3  # seconds that a page waits for the loss events; it asks again in two
 _ACTS = {"acknowledge": "an acknowledgement", "shelve": "a shelving", "false": "a false mark", "comment": "a comment"}
 
 
@@ -44,13 +46,21 @@ class _PeriodArguments(Struct):
 
 
 def install(app: Flask, source: Source) -> None:
-    app.extensions |= {"source": source, "evidence": Evidence(source), "accounts": FarmAccounts(source)}
+    farm_accounts = FarmAccounts(source)
+    app.extensions |= {
+        "source": source,
+        "evidence": Evidence(source),
+        "accounts": farm_accounts,
+        "bookings": Bookings(source, farm_accounts),
+    }
     app.before_request(_refresh)
     app.context_processor(lambda: {"user": g.get("user"), "here": _here(), "waiting": 0, "notices": [], "live": ""})
     app.jinja_env.filters |= FILTERS | {
         "farm": lambda name: name or "Farm",
-        "moment": lambda time, farm=None: times.moment(time, g.zone if farm is None else zone_of(farm)),
-        "field_time": lambda time: times.field_time(time, g.zone),
+        "moment": lambda time, farm=None: times.moment(time, _zone(farm)),
+        "field_time": lambda time, farm=None: times.field_time(time, _zone(farm)),
+        "booked": lambda entry: booked().entry(entry),
+        "act_name": _ACTS.get,
     }
     app.jinja_env.globals |= {
         "version": version("curvewatch"),
@@ -63,7 +73,11 @@ def install(app: Flask, source: Source) -> None:
         "entry_url": entry_url,
         "farm_url": lambda name: url_for("pages.fleet", farm=name) if name else "/?farm=",
         "with_args": _with_args,
-        "undone_acts": _undone_acts,
+        "undone": _undone,
+        "zone_of": zone_of,
+        "farm_of": lambda turbine: status().farm_of(turbine),
+        "is_watched": lambda turbine: turbine in status().turbines,
+        "booked_total": lambda entries: booked().total(entries),
     }
 
 
@@ -86,14 +100,29 @@ def farm_cached(farm: str, key: Hashable, make: Callable[[], T]) -> T:
     return _farm_accounts().cached(farm, key, make)
 
 
+def booked(patience: float = PAGE_PATIENCE) -> BookedEnergy:
+    """The energy of alarms and incidents. A request's first call says for how long it may wait in all."""
+    found: BookedEnergy = g.setdefault("booked", BookedEnergy(current_app.extensions["bookings"], patience))
+    return found
+
+
+def notices() -> list[Notice]:
+    """What every page must say about its data."""
+    found = source().notices()
+    if damaged := status().notes.damaged:
+        more = f" So are {len(damaged) - 1:,} more." if damaged[1:] else ""
+        found.append(Notice("warning", f"A note is damaged, and its act does not hold. {damaged[0]}{more}"))
+    return found
+
+
 def page(template: str, **values: object) -> str:
     """Render a page that extends `layout.html`, for somebody who may see the fleet."""
-    fleet, notices = status(), source().notices()
+    fleet, banners = status(), notices()
     return section(
         template,
         waiting=sum(each.is_waiting and not fleet.is_covered(each) for each in fleet.open_entries()),
-        notices=notices,
-        is_stale=any(notice.severity == "critical" for notice in notices),
+        notices=banners,
+        is_stale=any(notice.severity == "critical" for notice in banners),
         live="data-live",
         **values,
     )
@@ -120,7 +149,10 @@ def find_entry(key: str) -> Entry:
 
 def find_turbine(name: str) -> TurbineStatus:
     """The turbine of a link. The page then goes by its farm's time zone."""
-    turbine = status().turbines.get(name) or abort(404, f"No turbine called {name[:200]} is being watched.")
+    if not (turbine := status().turbines.get(name)):
+        retired = status().notes.of_turbine(name, "retire")[-1:]
+        why = "".join(f" {note.author} retired it at {times.moment(note.time, g.zone)}." for note in retired)
+        abort(404, f"No turbine called {name[:200]} is being watched.{why}")
     use_zone_of(turbine.view.farm)
     return turbine
 
@@ -132,6 +164,7 @@ def find_farm(name: str) -> str:
         choice = f"The farms are: {known}." if known else "No turbine has a `farm` in its settings."
         abort(404, f"No farm called {name[:200]} is being watched. {choice}")
     use_zone_of(name)
+    g.farm = name  # the links to the other pages keep it
     return name
 
 
@@ -194,8 +227,7 @@ def _refresh() -> ResponseReturnValue | None:
         source().refresh()
         if not source().is_loaded and request.endpoint != "api.source_status":
             abort(503, " ".join(notice.text for notice in source().notices()))
-        zones = set(map(zone_of, _farms()))
-        g.zone = zones.pop() if len(zones) == 1 else "UTC"
+        g.zone = source().zone
     return None
 
 
@@ -205,9 +237,14 @@ def _here() -> str:
 
 def _with_args(**changed: object) -> str:
     """The link to this page with some arguments changed. None removes one."""
-    return "?" + urlencode({key: value for key, value in {**request.args, **changed}.items() if value is not None})
+    return "?" + urlencode(
+        {key: value for key, value in {**request.args, "page": None, **changed}.items() if value is not None}
+    )
 
 
-def _undone_acts(undo: Note) -> str:
-    acts = (_ACTS.get(note.act, "") for note in status().notes[undo.id].notes if note.uid in undo.undoes)
-    return " and ".join(dict.fromkeys(acts)) or "a note"
+def _undone(undo: Note) -> list[Note]:
+    return [note for note in status().notes[undo.id].notes if note.uid in undo.undoes]
+
+
+def _zone(farm: str | None) -> str:
+    return str(g.zone) if farm is None else zone_of(farm)

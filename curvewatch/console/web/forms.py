@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar, get_origin
 
 import msgspec
-from flask import Response, g, redirect, request
+from flask import Response, flash, g, redirect, request
 from flask.typing import ResponseReturnValue
 
 from curvewatch.console import search
@@ -54,6 +54,7 @@ def author(given: str) -> str:
 def answer(message: str, added: Sequence[Note]) -> ResponseReturnValue:
     """Confirm an act, whose notes are stored."""
     if is_plain_form():
+        flash(message)
         return redirect(local_path(request.form.get("next")), 303)
     return as_json({"message": message, "notes": added}), 201
 

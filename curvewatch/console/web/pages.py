@@ -1,23 +1,33 @@
 """The pages."""
 
+from collections import defaultdict
+from collections.abc import Callable, Container
 from heapq import nlargest
-from math import isnan
+from math import inf, isnan
 from typing import Annotated
 
-from flask import Blueprint, current_app, redirect, request
+from flask import Blueprint, current_app, g, redirect, request
 from flask.typing import ResponseReturnValue
-from msgspec import Meta, Struct, field
+from markupsafe import Markup
+from msgspec import Meta, Struct
 
-from curvewatch.console.evidence import Evidence, daily_load
+from curvewatch.console.evidence import Evidence
+from curvewatch.console.load import alarm_load, load_figure
 from curvewatch.console.overview import farm_overviews, tile
 from curvewatch.console.search import Query, search
-from curvewatch.console.shift import alarm_load, hand_over
+from curvewatch.console.shift import hand_over
+from curvewatch.console.status import Entry
+from curvewatch.console.times import field_time
+from curvewatch.console.web.api import TYPED
 from curvewatch.console.web.context import (
     LONGEST_PERIOD,
+    Period,
+    booked,
     chosen_farm,
     chosen_period,
     entry_url,
     find_entry,
+    find_farm,
     find_turbine,
     page,
     status,
@@ -33,6 +43,8 @@ routes = Blueprint("pages", __name__)
 CONSTANTS = {
     "most_tiles": 150,  # turbines that the fleet page shows one by one
     "most_notes": 300,
+    "printed": 4,  # of an alarm's events, and of its notes, so that it fits on one sheet
+    "typed": TYPED,
     "shift": 8 * HOUR,  # that a form for planned work proposes
     "statuses": STATUS_NAMES,
     "plan_categories": sorted(
@@ -40,24 +52,25 @@ CONSTANTS = {
     ),
 }
 LATELY, MOST_LATELY = 30 * DAY, 5  # cleared alarms on the fleet page
+# Each gives a card, or nothing.
+ALARM_SECTIONS: list[Callable[[Entry], Markup]] = []
+TURBINE_SECTIONS: list[Callable[[str, Period], Markup]] = []
 
 
 class Arguments(Struct):
-    """What the pages take in their query string, beside a search."""
+    """What the pages take in their query string, beside a search, a farm and a period."""
 
-    farm: str | None = None
     page: Annotated[int, Meta(ge=1, le=10**6)] = 1
-    days: Annotated[int, Meta(ge=1, le=LONGEST_PERIOD)] = 30
     hours: Annotated[int, Meta(ge=1, le=24 * LONGEST_PERIOD)] = 12
     since: str = ""
-    start: str = field(default="", name="from")
-    end: str = field(default="", name="to")
 
 
 @routes.get("/")
 @routes.get("/farms/<name:farm>")
 def fleet(farm: str | None = None) -> str:
     fleet, farm = status(), request.args.get("farm", farm)
+    if farm is not None:
+        find_farm(farm)
     still_open = [entry for entry in fleet.open_entries() if farm in (None, entry.farm)]
     cleared = (
         entry
@@ -68,7 +81,7 @@ def fleet(farm: str | None = None) -> str:
         "fleet.html",
         farm=farm,
         entries=[entry for entry in still_open if not fleet.is_covered(entry)],
-        lost_kwh=sum(each.history.lost_kwh for each in still_open if each.turbine and each.state != "false"),
+        lost_kwh=booked().total(each for each in still_open if each.turbine),
         cleared=nlargest(MOST_LATELY, cleared, key=lambda entry: entry.history.end),
         farms=[each for each in farm_overviews(fleet, still_open) if farm in (None, each.name)],
     )
@@ -77,14 +90,15 @@ def fleet(farm: str | None = None) -> str:
 @routes.get("/alarms")
 def alarms() -> str:
     query, fleet = arguments(Query), status()
-    found = search(fleet, query)
+    chosen_farm()
+    found = search(fleet, query, g.zone)
     listed = {entry.id for entry in found}
     return _page(
         "alarms.html",
         query=query,
         page=arguments(Arguments).page,
-        # An incident is one line, unless the search is for particular alarms.
-        found=[entry for entry in found if query.q or not (entry.incident in listed and fleet.is_covered(entry))],
+        # An incident that is found is one line.
+        found=[entry for entry in found if not (entry.incident in listed and fleet.is_covered(entry))],
         turbines=sorted(name for name in list(fleet.turbines) if query.q and query.q.casefold() in name.casefold()),
     )
 
@@ -95,17 +109,20 @@ def alarm(key: str) -> ResponseReturnValue:
     entry = find_entry(key)
     if entry.is_incident != (request.endpoint == "pages.incident"):
         return redirect(entry_url(entry))
-    members = sorted(status().members(key), key=lambda each: each.history.importance, reverse=True)
+    members, by_turbine = status().members(key), defaultdict(list)
+    for member in members:
+        by_turbine[member.turbine].append(member)
     figures, last_record = _evidence().of_incident(entry, members) if entry.is_incident else _evidence().of_alarm(entry)
     return _page(
         "alarm.html",
         entry=entry,
-        members=members,
+        members=by_turbine,
+        around=_days(entry.history.since - DAY, min(entry.history.ended + DAY, status().clock)),
+        sections=[section(entry) for section in ALARM_SECTIONS],
         figures=figures,
         last_record=last_record,
-        is_watched=entry.turbine in status().turbines,
         is_of_the_curve=KINDS[entry.history.kind].channel == PERFORMANCE,
-        plans=_plans(entry.history.since, entry.history.cleared, entry.turbine),
+        plans=_plans(entry.history.since, entry.history.cleared, by_turbine or [entry.turbine]),
     )
 
 
@@ -125,7 +142,9 @@ def turbine(name: str) -> str:
         entries=still_open + sorted(past, key=lambda entry: entry.history.raised, reverse=True),
         charts=charts,
         counts=counts,
-        plans=_plans(period.start, turbine=name),
+        plans=_plans(period.start, inf, [name]),
+        days=_days(period.start, period.end - 1),
+        sections=[section(name, period) for section in TURBINE_SECTIONS],
         acts=[note for note in fleet.notes[""].notes if note.turbine == name],
     )
 
@@ -139,24 +158,33 @@ def work() -> str:
 
 @routes.get("/handover")
 def handover() -> str:
-    given, fleet = arguments(Arguments), status()
+    given, fleet, farm = arguments(Arguments), status(), chosen_farm()
     since = parse_span(given.since, "").start if given.since else fleet.clock - given.hours * HOUR
-    in_farm = {name for name, each in fleet.turbines.copy().items() if given.farm in (None, each.view.farm)}
+    in_farm = {name for name, each in fleet.turbines.copy().items() if farm in (None, each.view.farm)}
     return _page(
         "handover.html",
         since=since,
         hours=None if given.since else given.hours,
-        farm=given.farm,
-        shift_log=hand_over(fleet, since, given.farm),
-        plans=[plan for plan in _plans(fleet.clock) if plan.turbine in in_farm],
+        farm=farm,
+        shift_log=hand_over(fleet, since, farm),
+        plans=_plans(fleet.clock, inf, in_farm),
     )
 
 
 @routes.get("/load")
 def load() -> str:
-    period, farm = chosen_period(status().clock), chosen_farm()
-    found = alarm_load(status(), period.start, period.end, farm)
-    return _page("load.html", period=period, farm=farm, load=found, figure=daily_load(found.entries, *period[:2]))
+    farm = chosen_farm()
+    start, end, _ = period = chosen_period(status().clock)
+    found = alarm_load(status(), booked(), start, end, farm)
+    return _page(
+        "load.html",
+        period=period,
+        farm=farm,
+        load=found,
+        figure=load_figure(found.entries, start, end, g.zone),
+        is_provisional=booked().is_provisional,
+        span={"from": field_time(start, g.zone), "to": field_time(end, g.zone)},
+    )
 
 
 def _page(template: str, **values: object) -> str:
@@ -168,8 +196,13 @@ def _evidence() -> Evidence:
     return found
 
 
-def _plans(start: float, end: float = float("inf"), turbine: str | None = None) -> list[Note]:
+def _days(first: float, last: float) -> dict[str, str]:
+    """The arguments of a link to the local days from one time to another."""
+    return {"from": field_time(first, g.zone)[:10], "to": field_time(last, g.zone)[:10]}
+
+
+def _plans(start: float, end: float, turbines: Container[str]) -> list[Note]:
     """Planned work that overlaps a period, the earliest first."""
-    plans = (note for note in status().notes[""].standing("plan") if turbine in (None, note.turbine))
-    overlapping = [plan for plan in plans if (plan.until or 0) > start and (plan.start or 0) < end]
-    return sorted(overlapping, key=lambda plan: plan.start or 0)
+    plans = (note for note in status().notes[""].plans() if note.turbine in turbines)
+    overlapping = [plan for plan in plans if plan.status.end > start and plan.status.start < end]
+    return sorted(overlapping, key=lambda plan: plan.status.start)

@@ -4,6 +4,7 @@
 const REFRESH_MS = 2000;
 const PATIENCE_MS = 20000; // for a page; an act may wait on Kafka for longer
 const POINTER_REST_MS = 800; // rows must not move under a pointer that is about to click
+const TOAST_MS = 10000;
 const theme = localStorage.getItem("theme");
 if (theme) document.documentElement.dataset.theme = theme;
 
@@ -14,11 +15,18 @@ let latest = 0; // the number of the newest request, so that a slow answer canno
 
 const byId = (id) => document.getElementById(id);
 
-function isBusy(region) {
-  const isTyping = [...region.querySelectorAll("textarea, input:not([type=hidden])")].some(
-    (field) => field === document.activeElement || field.value !== field.defaultValue,
+function isEdited(region) {
+  const fields = [...region.querySelectorAll("textarea, input:not([type=hidden])")];
+  const lists = [...region.querySelectorAll("select")];
+  return (
+    fields.some((field) => ("checkbox radio".includes(field.type) ? field.checked !== field.defaultChecked : field.value !== field.defaultValue)) ||
+    lists.some((list) => list.selectedIndex !== Math.max([...list.options].findIndex((each) => each.defaultSelected), 0))
   );
-  return isTyping || (region.matches(":hover") && Date.now() - pointerMoved < POINTER_REST_MS);
+}
+
+function isInUse(region) {
+  const hasFocus = region.querySelector(":is(textarea, input, select):focus");
+  return hasFocus || (region.matches(":hover") && Date.now() - pointerMoved < POINTER_REST_MS);
 }
 
 function replaceRegion(region, fresh) {
@@ -34,8 +42,8 @@ function replaceRegion(region, fresh) {
 }
 
 function showOffline(reason) {
-  const since = lastAnswer.toISOString().slice(11, 19);
-  const text = reason && `${reason} This page is from ${since} UTC, and may be out of date.`;
+  const since = lastAnswer.toLocaleTimeString("en-GB", { timeZone: document.body.dataset.zone, timeZoneName: "short" });
+  const text = reason && `${reason} This page is from ${since}, and may be out of date.`;
   if (byId("offline").textContent !== text) byId("offline").textContent = text;
   document.body.classList.toggle("offline", Boolean(reason));
 }
@@ -52,7 +60,8 @@ async function refresh(force = false) {
     document.title = page.title;
     for (const fresh of page.querySelectorAll("[data-live]")) {
       const region = byId(fresh.id);
-      if (region && served.get(region.id) !== fresh.innerHTML && (force || !isBusy(region))) replaceRegion(region, fresh);
+      if (!region || served.get(region.id) === fresh.innerHTML) continue;
+      if (!isEdited(region) && (force || !isInUse(region))) replaceRegion(region, fresh);
     }
     lastAnswer = new Date();
     showOffline("");
@@ -70,7 +79,7 @@ let toastTimer;
 function toast(text, isError) {
   clearTimeout(toastTimer);
   Object.assign(byId("toast"), { textContent: text, className: isError ? "failed" : "" });
-  if (!isError) toastTimer = setTimeout(() => toast(""), 6000);
+  if (!isError) toastTimer = setTimeout(() => toast(""), TOAST_MS);
 }
 
 // On a failure the form keeps what was typed.
@@ -82,8 +91,12 @@ async function act(form, button) {
   try {
     const answer = await fetch(form.action, { method: "POST", body, headers: { Accept: "application/json" } });
     const result = await answer.json().catch(() => ({ error: `The console answers with error ${answer.status}.` }));
+    form.classList.toggle("queried", Boolean(result.can_confirm));
     if (!answer.ok) return toast(`Not saved. ${result.error}`, true);
-    if (form.dataset.then) return location.assign(form.dataset.then);
+    if (form.dataset.then) {
+      sessionStorage.setItem("toast", result.message);
+      return location.assign(form.dataset.then);
+    }
     form.reset();
     form.closest("details.act")?.removeAttribute("open");
     await refresh(true);
@@ -104,6 +117,8 @@ function switchTheme() {
 addEventListener("DOMContentLoaded", () => {
   for (const region of document.querySelectorAll("[data-live]")) served.set(region.id, region.innerHTML);
   if (served.size) setTimeout(keepFresh, REFRESH_MS);
+  toast(sessionStorage.getItem("toast") ?? "");
+  sessionStorage.removeItem("toast");
   byId("theme").hidden = false;
   byId("theme").addEventListener("click", switchTheme);
   byId("toast").addEventListener("click", () => toast(""));

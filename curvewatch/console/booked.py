@@ -1,0 +1,126 @@
+"""The energy of alarms and incidents, summed from the loss events.
+
+A farm's accounts take seconds, which an alarm list cannot wait for, so they are made in the background. Until they
+hold an alarm as it stands, it shows the detector's figure. The two differ only by a log, a review or a missing curve.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from math import inf
+
+import numpy as np
+
+from curvewatch.console.farm_accounts import FarmAccounts
+from curvewatch.console.sources.base import Source
+from curvewatch.console.status import Entry
+from curvewatch.losses.account import loss_events, lost_by_id
+from curvewatch.results.alarm_history import AlarmHistory
+from curvewatch.results.tables import as_booked
+from detector.records import DAY
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class FarmSums:
+    """What is kept of a farm's accounts once their records are dropped."""
+
+    lost_kwh: dict[Hashable, float] = field(default_factory=dict)  # by `_version` of an alarm
+    days: frozenset[int] = frozenset()  # on which it has records, counted from 1970
+    first_record: float = inf
+
+
+class Bookings:
+    """Keeps each farm's sums, and renews them when they are asked for and out of date, one farm at a time."""
+
+    def __init__(self, source: Source, accounts: FarmAccounts) -> None:
+        self.source, self._accounts = source, accounts
+        self._lock, self._turn = threading.Lock(), threading.Lock()
+        self._sums: dict[str, tuple[Hashable, FarmSums]] = {}  # by farm, with the revision that they were made for
+        self._renewals: dict[str, threading.Thread] = {}
+
+    def sums(self, farm: str, deadline: float) -> tuple[FarmSums, bool]:
+        """The newest sums that there are by a time of the monotonic clock, and whether they are up to date."""
+        revision = self._accounts.revision(farm)
+        with self._lock:
+            made_for, sums = self._sums.get(farm, (None, FarmSums()))
+            if made_for == revision or not self.source.is_indexed:
+                return sums, made_for == revision
+            if not ((renewal := self._renewals.get(farm)) and renewal.is_alive()):
+                renewal = self._renewals[farm] = threading.Thread(target=self._renew, args=[farm], daemon=True)
+                renewal.start()
+        renewal.join(max(deadline - time.monotonic(), 0))
+        made_for, sums = self._sums.get(farm, (None, sums))
+        return sums, made_for == revision
+
+    def _renew(self, farm: str) -> None:
+        with self._turn:
+            revision, sums = self._accounts.revision(farm), FarmSums()
+            try:
+                if self._accounts.fit_in_memory(farm):
+                    sums = self._sum(farm)
+            except Exception:  # the alarm lists must work without them, and not try again with each request
+                log.exception("The losses of the farm %r cannot be booked.", farm)
+            self._sums[farm] = revision, sums
+
+    def _sum(self, farm: str) -> FarmSums:
+        if not (accounts := self._accounts.of(farm)):
+            return FarmSums()
+        by_id, turbines = lost_by_id(loss_events(accounts, whole=True)), [each.periods for each in accounts.values()]
+        # Kafka's alarms may reach further back than the index of records.
+        whole = (
+            alarm
+            for own in turbines
+            for alarm in own.run.all_alarms
+            if alarm.since >= own.time[0] or not self.source.is_live
+        )
+        return FarmSums(
+            {_version(alarm): by_id.get(alarm.id, 0.0) for alarm in whole},
+            frozenset(int(day) for own in turbines for day in np.unique(own.time // DAY)),
+            min(float(own.time[0]) for own in turbines),
+        )
+
+
+class BookedEnergy:
+    """One request's view of the bookings. It waits for them for `patience` seconds in all."""
+
+    def __init__(self, bookings: Bookings, patience: float) -> None:
+        self.is_provisional = False  # whether it gave a figure before its farm's sums were renewed
+        self._bookings, self._patience = bookings, patience
+        self._sums: dict[str, FarmSums] = {}
+
+    def entry(self, entry: Entry) -> Entry:
+        """An alarm or an incident with its booked energy, and worded to match."""
+        return replace(entry, history=as_booked(entry.history, {entry.id: self.lost_kwh(entry)}))  # type: ignore[type-var]
+
+    def lost_kwh(self, entry: Entry) -> float:
+        """An incident's is that of the alarms that it stands for, so that no energy is counted twice."""
+        history, source = entry.history, self._bookings.source
+        if not isinstance(history, AlarmHistory):
+            members = source.status.members(entry.id)
+            # Kafka may have kept the incident's last event, and deleted its alarms'.
+            return self.total(each for each in members if each.incident == entry.id) if members else history.lost_kwh
+        own = 0.0 if history.is_false else history.lost_kwh
+        if history.is_open and source.is_live:  # it grows with each record
+            return own
+        return self.sums(entry.farm).lost_kwh.get(_version(history), own)
+
+    def total(self, entries: Iterable[Entry]) -> float:
+        """The kWh of some alarms and incidents, as far as they are known."""
+        return float(np.nansum([self.lost_kwh(entry) for entry in entries]))
+
+    def sums(self, farm: str) -> FarmSums:
+        if farm not in self._sums:
+            began = time.monotonic()
+            self._sums[farm], is_current = self._bookings.sums(farm, began + self._patience)
+            self._patience -= time.monotonic() - began
+            self.is_provisional |= not is_current
+        return self._sums[farm]
+
+
+def _version(alarm: AlarmHistory) -> Hashable:
+    """Its booked energy holds for as long as this stays the same."""
+    return alarm.id, alarm.latest.time, alarm.false_until
