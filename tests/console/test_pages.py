@@ -81,7 +81,9 @@ def test_search(client, query, found):
         ("/turbines/T01?from=2024-11-08T10:00&to=2024-11-08T10:05", 200),
         ("/turbines/T01?to=2024-11-01", 200),
         ("/handover?since=2024-11-01", 200),
-        ("/farms/none", 200),
+        ("/farms/none", 404),
+        ("/handover?farm=none", 404),
+        ("/alarms?farm=none", 404),
     ],
 )
 def test_odd_requests_get_a_plain_answer(client, path, code):

@@ -201,7 +201,7 @@ def test_a_shift_on_kafka(broker, users, tmp_path):
             wait_for(lambda: room.alert("T02").get("acknowledged_by") == "ana", "Alertmanager to know", PATIENCE)
             note_while_the_console_is_killed(page, console)
 
-            press(page, "Shelve for 8 h", "Shelved.")
+            press(page, "Shelve for 8 h", "Shelved until")
             wait_for(lambda: not room.alert("T02"), "the paging to stop", PATIENCE)
             run("note", key, "--undo", "shelve", "--shelve", "3s", "--by", "ben", "--config", rig.config_file)
             wait_for(lambda: room.pages("T02") == 2, "the shelved alarm to return", PATIENCE)

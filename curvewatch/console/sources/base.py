@@ -102,6 +102,7 @@ class Source(ABC):
 
     def command(self, note: Note) -> str:
         """Send the command that a note on a turbine describes, and store the note. Returns what will happen."""
-        outcome = operator_commands.send(note, self.config, self.state_file)
+        undone = [each for each in self.status.notes[""].notes if each.uid in note.undoes]
+        outcome = operator_commands.send(note, self.config, self.state_file, undone)
         self.status.notes.add(note)
         return outcome
