@@ -32,7 +32,7 @@ def hand_over(status: FleetStatus, since: float, farm: str | None) -> Handover:
     older = [entry for entry in still_open if entry.history.raised < since]
     ended = shown(entry for entry in status.entries(since) if not entry.history.is_open)
     ended.sort(key=lambda entry: entry.history.end, reverse=True)
-    notes = [(note, status.entry(note.id)) for note in reversed(status.notes.notes()) if note.time >= since]
+    notes = [(note, status.entry(note.id)) for note in reversed(status.acts()) if note.time >= since]
     return Handover(
         [entry for entry in still_open if entry.history.raised >= since],
         older,

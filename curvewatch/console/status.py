@@ -21,7 +21,7 @@ from detector.farm.view import MemberView
 from detector.kinds import KINDS, RANK, Severity
 from detector.records import AlarmEvent, IncidentEvent, TurbineView
 from streams.muting import Muting
-from streams.notes import NoteBook
+from streams.notes import Note, NoteBook
 
 History = AlarmHistory | IncidentHistory
 Event = AlarmEvent | IncidentEvent
@@ -202,6 +202,12 @@ class FleetStatus:
     def farm_of(self, turbine: str) -> str:
         own = self.turbines.get(turbine)
         return own.view.farm if own else self.retired.get(turbine, "")
+
+    def acts(self) -> list[Note]:
+        """Operators' notes, oldest first. Reviews of past losses come by the hundred, and have a page of their own."""
+        notes = self.notes.notes()
+        reviews = {note.uid for note in notes if note.act == "review"}
+        return [note for note in notes if reviews.isdisjoint((note.uid, *note.undoes))]
 
     def entry(self, key: str) -> Entry | None:
         history = self._histories.get(key)

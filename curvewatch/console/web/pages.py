@@ -145,7 +145,7 @@ def turbine(name: str) -> str:
         plans=_plans(period.start, inf, [name]),
         days=_days(period.start, period.end - 1),
         sections=[section(name, period) for section in TURBINE_SECTIONS],
-        acts=[note for note in fleet.notes[""].notes if note.turbine == name],
+        acts=[note for note in fleet.acts() if note.turbine == name and not note.id],
     )
 
 
