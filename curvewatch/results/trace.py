@@ -3,12 +3,16 @@
 | Columns                                | From                                                           |
 | -------------------------------------- | -------------------------------------------------------------- |
 | `timestamp`, `status`, SCORED          | the score                                                      |
+| `reference`                            | the score's `reference_power`                                  |
+| MEASURED and EXPECTED temperatures     | the score that ends an hour, if the turbine has components     |
 | RECORDED, and RAW as `raw_<signal>`    | the record, if it has them                                     |
 | SEEN                                   | the turbine's observer; the service's topics do not hold them  |
 """
 
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, product
 from operator import attrgetter
 from typing import Any
 
@@ -31,7 +35,8 @@ RECORDED = (
 DIRECTIONS = ("nacelle_direction", "wind_direction")
 RAW = ("temperature", "pressure", "humidity", "air_density", *CONTROLS, "yaw_error", *DIRECTIONS)
 # A stop or a derate is not scored, but its picture needs the expected power too.
-SEEN = ("curve_wind", "curve_power", "curve_expected", "curve_sigma", "reference")
+SEEN = ("curve_wind", "curve_power", "curve_expected", "curve_sigma")
+MEASURED, EXPECTED = "measured:", "expected:"  # before a component's name
 RECORD_TEXTS = ("status", "status_category")
 TEXTS = (*RECORD_TEXTS, "status_message")
 
@@ -40,9 +45,11 @@ class TraceBuilder:
     """Collects one turbine's trace, in single precision, which is ample and halves the memory."""
 
     def __init__(self) -> None:
-        self._columns: dict[str, list[Any]] = {name: [] for name in ("timestamp", *SCORED, "status")}
+        self._columns: dict[str, list[Any]] = {name: [] for name in ("timestamp", *SCORED, "reference", "status")}
         self._statuses: dict[str, int] = {}
         self._seen = array("d")
+        # By the components that an hour has: rows of its time, and of each one's measured and expected temperature.
+        self._hours: dict[tuple[str, ...], array[float]] = defaultdict(lambda: array("d"))
 
     def add(self, scores: Mapping[str, Any]) -> None:
         """Take scores, as `score_columns` gives them."""
@@ -53,12 +60,15 @@ class TraceBuilder:
         columns["timestamp"].append(scores["timestamp"])
         for name in SCORED:
             columns[name].append(_single(scores[name]))
+        columns["reference"].append(_single(scores.get("reference_power", np.full(len(scores["status"]), np.nan))))
+        if any(temperatures := scores.get("temperatures", ())):
+            for time, pairs in zip(scores["timestamp"].tolist(), temperatures, strict=True):
+                if pairs:
+                    self._hours[tuple(pairs)].extend(chain([time], *pairs.values()))
 
     def observe(self, seen: Observation) -> None:
         curve = seen.expected
-        self._seen.extend(
-            (seen.reading.time, curve.curve_wind, curve.curve_power, curve.power, curve.sigma, curve.reference)
-        )
+        self._seen.extend((seen.reading.time, curve.curve_wind, curve.curve_power, curve.power, curve.sigma))
 
     def trace(self, records: pd.DataFrame, raw: bool) -> pd.DataFrame:
         """Join the scores to the turbine's `records`, which are in order of time. Only pictures need `raw` signals."""
@@ -70,6 +80,7 @@ class TraceBuilder:
             seen = np.frombuffer(self._seen).reshape(-1, 1 + len(SEEN))
             seen = seen[np.argsort(seen[:, 0], kind="stable")]
             trace |= _matched(time, seen[:, 0], dict(zip(SEEN, seen.T[1:], strict=True)), within=0)
+        trace |= self._temperatures(time)
         names = {name: name.removeprefix("raw_") for name in RECORDED} | {f"raw_{name}": name for name in RAW if raw}
         given = {name: records[signal].array for name, signal in names.items() if signal in records}
         if "status" in records:
@@ -77,11 +88,22 @@ class TraceBuilder:
         trace |= _matched(time, records["timestamp"].to_numpy(), given, within=PERIOD)
         return pd.DataFrame(trace, copy=False)
 
+    def _temperatures(self, time: Any) -> dict[str, Any]:
+        columns: dict[str, Any] = defaultdict(lambda: np.full(len(time), np.nan, np.float32))
+        for components, values in self._hours.items():
+            hours, *table = np.frombuffer(values).reshape(-1, 1 + 2 * len(components)).T
+            rows = time.searchsorted(hours)
+            for (name, prefix), column in zip(product(components, (MEASURED, EXPECTED)), table, strict=True):
+                columns[prefix + name][rows] = column
+        return columns
+
 
 def records_table(records: Iterable[Record]) -> pd.DataFrame:
     """Records as a table like `Dataset.table`, with only the columns that some record has."""
     names = ["timestamp", "turbine", *SIGNALS, *RECORD_TEXTS]
-    table = pd.DataFrame(map(attrgetter(*names), records), columns=names)
+    table = pd.DataFrame(map(attrgetter(*names, "temperatures"), records), columns=[*names, "temperatures"])
+    if any(temperatures := table.pop("temperatures").tolist()):
+        table = table.join(pd.DataFrame(temperatures))
     empty = [name for name in SIGNALS if table[name].isna().all()] + [
         name for name in RECORD_TEXTS if not table[name].any()
     ]
