@@ -76,6 +76,18 @@ def turbine():
             size=(8, 8),
             about="The true yaw error when the vane reads zero, in the latest month, with its 95% interval.",
         ),
+        p.lines(
+            "Hottest component, above its normal temperature",
+            {
+                "This turbine": of("temperature_excess_celsius"),
+                "Its farm's median": "quantile(0.5, curvewatch_temperature_excess_celsius and on (farm) "
+                f"curvewatch_temperature_excess_celsius{{{this}}})",
+            },
+            "celsius",
+            overrides=[p.override("This turbine", {"color": p.fixed("orange")})],
+            size=(24, 8),
+            about="For the load and the air, in the last day of running. The console names the component.",
+        ),
     ]
     alarms = [
         {

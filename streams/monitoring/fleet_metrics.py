@@ -11,6 +11,7 @@ from math import nan
 from detector.farm.view import FarmView, MemberView
 from detector.records import AlarmEvent, IncidentEvent, Score, TurbineView
 from streams.monitoring.exposition import family, labels
+from streams.muting import muting
 from streams.notes import NoteBook
 from streams.service_status import incident_members
 
@@ -33,6 +34,10 @@ _OF_TURBINE: dict[str, tuple[str, Callable[[TurbineView], float]]] = {
     "curve_age_seconds": (
         "Time from the last good fit to the last record.",
         lambda t: t.last_score.timestamp - t.curve_time if t.last_score else nan,
+    ),
+    "temperature_excess_celsius": (
+        "How far its hottest component runs above its normal temperature, in the last day of running.",
+        lambda t: t.temperature_excess,
     ),
     "lost_energy_joules_total": ("Energy lost during alarms.", lambda t: t.lost_energy_kwh * KWH),
 }
@@ -109,9 +114,5 @@ def _incidents(farms: Sequence[FarmView], notes: NoteBook) -> Iterator[str]:
 
 def _described(event: AlarmEvent | IncidentEvent, notes: NoteBook, **more: object) -> str:
     """Write the labels that name an alarm or an incident, and say what operators have done about it."""
-    handling = notes[event.id]
-    if handling.is_false or handling.shelved_until > time.time():
-        state = handling.verdict or "shelved"
-    else:
-        state = "acknowledged" if handling.acknowledged_by(event.severity) else "unacknowledged"
+    state = muting(event, notes[event.id], time.time()).state
     return labels(kind=event.kind, severity=event.severity, id=event.id, handling=state, **more)
