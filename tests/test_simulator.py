@@ -20,7 +20,7 @@ BEGIN, END = START + 10 * DAY, START + 30 * DAY
 
 
 def frame(records):
-    return pd.DataFrame(map(asdict, records)).drop(columns="air_density").set_index("timestamp")
+    return pd.DataFrame(map(asdict, records)).drop(columns=["air_density", "temperatures"]).set_index("timestamp")
 
 
 @pytest.fixture(scope="module")
@@ -97,6 +97,7 @@ def test_the_vane_is_noisy_and_agrees_with_the_directions(year):
         ("north_reset", 40, 1),
         ("loss", 0.2, 0.8),
         ("icing", 0.4, 0.6),
+        ("pitch_change", 2, 0.92),
         ("anemometer_low", 0.1, 1),
         ("frozen_anemometer", 0, 1),
         ("bad_thermometer", 50, 1),
@@ -120,6 +121,11 @@ def test_a_fault_costs_its_share_of_power(kind, size, share):
         ("icing", 0.4, lambda bad, _: bad.temperature.max() < 0),
         ("frozen_anemometer", 0, lambda bad, _: bad.wind_speed.nunique() == 1),
         ("bad_thermometer", 50, lambda bad, good: np.allclose(bad.temperature - 50, good.temperature, atol=0.02)),
+        (
+            "pitch_change",
+            2,
+            lambda bad, good: 1.9 < (bad.pitch - good.pitch)[good.power.between(200, 900)].mean() < 2.1,
+        ),
         ("gap", 0, lambda bad, _: bad.turbine.isna().all()),
     ],
 )
@@ -137,6 +143,15 @@ def test_a_slip_and_a_reset_turn_the_heading_alike_but_only_a_slip_moves_the_pea
     assert np.allclose((faulty.power / healthy.power)[steep], facing[steep], atol=0.005)
 
 
+def test_a_hot_bearing_warms_that_component_alone_and_temperatures_change_no_other_signal():
+    hot = list(simulate(1, START, 40, [Fault("T01", "hot_bearing", BEGIN, inf, 10)], temperatures=True))
+    healthy = list(simulate(1, START, 40, temperatures=True))
+    warmer = pd.DataFrame(each.temperatures for each in hot) - pd.DataFrame(each.temperatures for each in healthy)
+    assert warmer.columns[warmer.max() > 0].tolist() == ["gearbox_bearing_temperature"]
+    assert warmer.gearbox_bearing_temperature.max() == pytest.approx(10, abs=0.2)
+    pd.testing.assert_frame_equal(frame(hot), frame(simulate(1, START, 40)))
+
+
 def test_a_misspelt_fault_or_turbine_is_refused():
     with pytest.raises(ValueError, match="yaw_offset"):
         Fault("T01", "yaw", BEGIN, END)
@@ -147,7 +162,9 @@ def test_a_misspelt_fault_or_turbine_is_refused():
 def test_the_demo_has_a_clean_month_a_healthy_turbine_and_an_open_fault():
     records, faults = demo_farm()
     farm = frame(records)
-    assert min(fault.start for fault in faults) > farm.index[0] + 30 * DAY
+    weak, *later = faults
+    assert (weak.start, weak.end) == (farm.index[0], inf)  # only its siblings can show this one
+    assert min(fault.start for fault in later) > farm.index[0] + 30 * DAY
     assert {fault.kind for fault in faults if fault.turbine == "T01"} == {"stop"}  # that of the whole farm
     assert any(fault.start < farm.index[-1] < fault.end for fault in faults)
 

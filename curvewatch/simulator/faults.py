@@ -22,6 +22,8 @@ _DESCRIPTIONS: dict[str, str] = {
     "icing": "ice on the blades costs up to {:.0%} of the power",
     "frozen_anemometer": "the anemometer repeats one value",
     "bad_thermometer": "the thermometer is off by {:+.0f} °C",
+    "pitch_change": "the fine pitch is moved by {:+.1f}°, which costs power",
+    "hot_bearing": "a gearbox bearing warms by up to {:.0f} °C",
     "stop": "the turbine stands still",
     "gap": "no records arrive",
 }
@@ -31,8 +33,8 @@ _DESCRIPTIONS: dict[str, str] = {
 class Fault:
     """A fault from `start` until just before `end`, in epoch seconds. `end` may be infinite, unless it creeps.
 
-    `size` is in degrees for the yaw faults, in °C for the thermometer, and otherwise a share: of the power or wind
-    speed that is lost, or of the rated power that a derate or a curtailment leaves.
+    `size` is in degrees for the yaw and pitch faults, in °C for the thermometer and the bearing, and otherwise a share:
+    of the power or wind speed that is lost, or of the rated power that a derate or a curtailment leaves.
     """
 
     turbine: str

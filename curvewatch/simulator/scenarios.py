@@ -14,6 +14,7 @@ from curvewatch.simulator.weather import Weather, make_weather
 from detector.records import DAY, HOUR, PERIOD, Record
 
 TURBINES = 6
+DEMO_TURBINES = 7
 DEMO_START = datetime(2024, 11, 1, tzinfo=UTC).timestamp()
 DEMO_DAYS = 100
 DEMO_SEED = 0
@@ -30,7 +31,7 @@ _DAILY_FAULTS: tuple[tuple[str, str, float], ...] = (
 
 
 def demo_farm() -> tuple[Iterator[Record], list[Fault]]:
-    """A winter on six turbines, and the faults in it. All stop once together, and the last fault never ends."""
+    """A winter on seven turbines, and the faults in it. All stop once together, and four faults never end."""
     weather = make_weather(periods(DEMO_START, DEMO_DAYS), DEMO_SEED)
 
     def when_windy(turbine: str, kind: str, size: float, day: int, hours: float) -> Fault:
@@ -43,26 +44,32 @@ def demo_farm() -> tuple[Iterator[Record], list[Fault]]:
         when_windy("T04", "derate", 0.3, day=58, hours=24),
         when_windy("T05", "icing", 0.5, day=70, hours=14),
         when_windy("T04", "stop", 0, day=76, hours=8),
-        *(when_windy(f"T{number + 1:02}", "stop", 0, day=63, hours=5) for number in range(TURBINES)),
+        *(when_windy(f"T{number + 1:02}", "stop", 0, day=63, hours=5) for number in range(DEMO_TURBINES)),
         Fault("T06", "slipped_vane", DEMO_START + (DEMO_DAYS - 14) * DAY, inf, 15),
+        Fault("T07", "loss", DEMO_START, inf, 0.12),
+        Fault("T03", "pitch_change", DEMO_START + (DEMO_DAYS - 18) * DAY, inf, 2),
+        Fault("T02", "hot_bearing", DEMO_START + (DEMO_DAYS - 24) * DAY, inf, 12),
     ]
-    return simulate(TURBINES, DEMO_START, DEMO_DAYS, faults, DEMO_SEED), sorted(faults, key=lambda fault: fault.start)
+    records = simulate(DEMO_TURBINES, DEMO_START, DEMO_DAYS, faults, DEMO_SEED, temperatures=True)
+    return records, sorted(faults, key=lambda fault: fault.start)
 
 
 def live_farm(now: float) -> tuple[Iterator[Record], list[Fault]]:
-    """Seven weeks up to `now` and a year after it. Three faults are under way at `now`, and another comes every day."""
+    """Seven weeks up to `now` and a year after it. Five faults are under way at `now`, and another comes every day."""
     now -= now % PERIOD
     start = now - HISTORY_DAYS * DAY
     faults = [
         Fault("T02", "yaw_offset", now - 6 * HOUR, now + 2 * HOUR, 28),
         Fault("T03", "loss", now - 12 * HOUR, now + 12 * HOUR, 0.3),
         Fault("T01", "slipped_vane", now - SLIP_DAYS * DAY, now + SLIP_DAYS * DAY, 15),
+        Fault("T05", "hot_bearing", now - 15 * DAY, now + 15 * DAY, 12),
+        Fault("T06", "pitch_change", now - 5 * DAY, now + 10 * DAY, 1),
     ]
     for day, (turbine, kind, size) in zip(range(LIVE_DAYS), cycle(_DAILY_FAULTS)):
         begins = now + day * DAY + HOUR
         faults.append(Fault(turbine, kind, begins, begins + 8 * HOUR, size))
     seed = next(seed for seed in count() if _ends_in_good_wind(make_weather(periods(start, HISTORY_DAYS + 0.1), seed)))
-    return simulate(TURBINES, start, HISTORY_DAYS + LIVE_DAYS, faults, seed), faults
+    return simulate(TURBINES, start, HISTORY_DAYS + LIVE_DAYS, faults, seed, temperatures=True), faults
 
 
 def _ends_in_good_wind(weather: Weather) -> bool:

@@ -12,6 +12,7 @@ RATED_POWER = 2050.0  # kW
 SWEPT_AREA = np.pi * 41.0**2  # m²
 CUT_IN, CUT_OUT, RESTART = 3.2, 25.0, 22.0  # m/s
 YAW_DEADBAND = 5.0  # degrees
+PITCH_LOSS = 0.02  # of the power, for a fine pitch that is one degree off; it grows with the square
 IDLE_POWER = -4.0  # kW: a turbine that stands still draws from the grid
 
 
@@ -38,7 +39,9 @@ def operate(weather: Weather, faults: Schedule, noise: Noise) -> dict[str, Serie
     parked = _storm(wind) | faults.active("stop") | (cap <= 0)
     running = (felt > CUT_IN) & ~parked & (power > 1)
     spilled = np.maximum(available / np.maximum(power, 1) - 1.02, 0)
-    pitch = np.where(running, 25 * np.tanh(0.36 * spilled**0.6), np.where(parked, 88.0, 45.0))
+    pitch = np.where(
+        running, 25 * np.tanh(0.36 * spilled**0.6) + faults.size("pitch_change"), np.where(parked, 88.0, 45.0)
+    )
     rotor_speed = np.where(running, np.clip(1.72 * np.cbrt(power), 9.2, 17.1), np.where(parked, 0.2, 1.5))
 
     vane = (misalignment - slip + 180) % 360 - 180
@@ -66,7 +69,8 @@ def _rotor_power(wind: Series, air_density: Series) -> Series:
 
 def _efficiency(misalignment: Series, faults: Schedule) -> Series:
     worn = (1 - faults.size("loss")) * (1 - faults.ramp("creeping_loss"))
-    return yaw_efficiency(misalignment) * worn * (1 - faults.ramp("icing", 2 * HOUR))
+    pitched = 1 - PITCH_LOSS * faults.size("pitch_change") ** 2
+    return yaw_efficiency(misalignment) * worn * pitched * (1 - faults.ramp("icing", 2 * HOUR))
 
 
 def _air_temperature(weather: Weather, faults: Schedule) -> Series:

@@ -23,7 +23,7 @@ def simulate(config: "Config") -> None:
     from streams.kafka.tools.feed import publish
 
     records, faults = live_farm(time.time())
-    rows = [(fault.turbine, _utc(fault.start), _utc(fault.end), fault.description) for fault in faults[:5]]
+    rows = [(fault.turbine, _utc(fault.start), _utc(fault.end), fault.description) for fault in faults[:7]]
     table("The first faults", ("Turbine", "From (UTC)", "Until", "Fault"), rows)
     say(f"\nPublishing to {config.kafka.topics.input[0]}, every ten minutes. Ctrl-C stops it.")
     with suppress(KeyboardInterrupt):
