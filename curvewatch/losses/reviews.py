@@ -1,17 +1,81 @@
 """Reviews: a person gives a turbine's losses in some period a category, which outranks logs and guesses."""
 
+import time
+from collections.abc import Collection, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from curvewatch.losses.categories import Label
 from curvewatch.losses.causes import CAUSES, CODE, STOPS, Attribution
 from curvewatch.results.turbine_run import TurbineRun
-from detector.records import HOUR
-from detector.statuses import Category, Classified, category_called
-from streams.notes import Note
+from detector.errors import BadInput
+from detector.records import DAY, HOUR
+from detector.statuses import CATEGORIES, Category, Classified, Rules, category_called
+from streams.notes import Note, NoteBook
 
-NOTHING_LOST = ("full_performance", "warning", "no_communication")
+NOTHING_LOST = ("full_performance", "no_communication")
+UNTELLING = ("warning", "unknown")
+CHOICES = [category for name, category in CATEGORIES.items() if name not in UNTELLING]
+LONGEST_CATEGORY = 200  # characters
+SHORT_ID = 8  # characters of a note's uid that name its review
+
+
+class Stretch(NamedTuple):
+    """A turbine's time from `start` up to `end`."""
+
+    turbine: str
+    start: float
+    end: float
+
+
+class Review(NamedTuple):
+    """One act of a reviewer: a note for each stretch, all with the same time, author, category and comment."""
+
+    notes: list[Note]
+
+    @property
+    def id(self) -> str:
+        return self.notes[0].uid[:SHORT_ID]
+
+    @property
+    def turbines(self) -> list[str]:
+        return sorted({note.turbine for note in self.notes})
+
+    @property
+    def start(self) -> float:
+        return min(note.start or 0 for note in self.notes)
+
+    @property
+    def end(self) -> float:
+        return max(note.until or 0 for note in self.notes)
+
+    def undo(self, author: str) -> list[Note]:
+        """The notes that take it back."""
+        uids = {name: tuple(note.uid for note in self.notes if note.turbine == name) for name in self.turbines}
+        return [Note(id="", act="undo", author=author, turbine=name, undoes=own) for name, own in uids.items()]
+
+
+def new_review(stretches: Sequence[Stretch], category: str, comment: str, author: str, rules: Rules) -> Review:
+    """A review that is yet to be stored. Raises `BadInput` if its category or its period cannot be meant."""
+    text, now = " ".join(category.split()), round(time.time(), 3)
+    if len(text) > LONGEST_CATEGORY or category_called(text, rules).name in UNTELLING:
+        choices = ", ".join(each.name for each in CHOICES)
+        raise BadInput(f"The category {text[:LONGEST_CATEGORY]!r} is not understood. Use one of: {choices}.")
+    if max(each.end for each in stretches) > now + 31 * DAY:  # this month may be given whole
+        raise BadInput("A review is of the past, and this one would cover stops to come. For those, use `plan`.")
+    said = partial(Note, id="", act="review", author=author, comment=comment, category=text, time=now)
+    notes = [said(turbine=name, start=start, until=end) for name, start, end in stretches]
+    return Review(sorted(notes, key=lambda note: note.uid))
+
+
+def standing_reviews(book: NoteBook, turbines: Collection[str]) -> list[Review]:
+    """The reviews on any of these turbines that have not been undone, the latest first."""
+    acts: dict[tuple[float, str, str], list[Note]] = {}
+    for note in book[""].standing("review"):
+        acts.setdefault((note.time, note.author, note.category), []).append(note)
+    return [Review(notes) for notes in reversed(acts.values()) if any(note.turbine in turbines for note in notes)]
 
 
 def apply_reviews(found: Attribution, run: TurbineRun) -> None:

@@ -26,7 +26,7 @@ from curvewatch.results.turbine_run import TurbineRun, incidents_of
 from detector.alarms.wording import account
 from detector.alarms.wording.incidents import describe_incident
 from detector.records import AlarmEvent
-from streams.files.writers import table_csv
+from streams.files.writers import frame_csv, table_csv
 from streams.wire import iso_time
 
 Row = dict[str, str | float]
@@ -71,12 +71,12 @@ def tables(runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount]) -> d
     return {
         "alarms.csv": _rows_csv(ALARM_COLUMNS, alarms),
         "incidents.csv": _rows_csv(INCIDENT_COLUMNS, incidents),
-        "loss_events.csv": _frame_csv(loss_event_rows(loss_events(accounts))),
-        "losses.csv": _frame_csv(entries[list(LOSS_COLUMNS)].round({"hours": 3, "energy_kwh": 1})),
-        "availability.csv": _frame_csv(
+        "loss_events.csv": loss_events_csv(loss_events(accounts)),
+        "losses.csv": _small_csv(entries[list(LOSS_COLUMNS)].round({"hours": 3, "energy_kwh": 1})),
+        "availability.csv": _small_csv(
             months[["turbine", "month", *AVAILABILITY, "farm", *CONTRACTUAL, *WORST_CASE]].round(5)
         ),
-        "monthly.csv": _frame_csv(_side_by_side(months)),
+        "monthly.csv": _small_csv(_side_by_side(months)),
         "bins.csv": table_csv(["turbine", *measured_curve.COLUMNS, "farm"], bins),
         "yaw.csv": table_csv(["turbine", "month", "offset_degrees", "low", "high", "farm"], offsets),
     }
@@ -92,14 +92,9 @@ def as_booked(history: Booked, lost: Mapping[str, float]) -> Booked:
     return replace(history, latest=latest)
 
 
-def loss_event_rows(events: pd.DataFrame) -> pd.DataFrame:
-    """Loss events under the columns of `loss_events.csv`."""
-    times = {
-        name: [iso_time(time) if isfinite(time) else "" for time in events[name].tolist()]
-        for name in ("start", "end", "reviewed_at")
-    }
-    rows = events[list(LOSS_EVENT_COLUMNS)].round({"hours": 4, "energy_kwh": 2})
-    return rows.assign(**times, is_guess=events["is_guess"].map({True: "true", False: "false"}))
+def loss_events_csv(events: pd.DataFrame) -> bytes:
+    rows = events[list(LOSS_EVENT_COLUMNS)].assign(is_guess=events["is_guess"].map({True: "true", False: "false"}))
+    return frame_csv(rows, {"hours": 4, "energy_kwh": 2}, ("start", "end", "reviewed_at"))
 
 
 def alarm_row(alarm: AlarmHistory, farm: str) -> Row:
@@ -152,5 +147,5 @@ def _rows_csv(columns: Sequence[str], rows: Iterable[Row]) -> bytes:
     return table_csv(columns, (list(row.values()) for row in rows))
 
 
-def _frame_csv(table: pd.DataFrame) -> bytes:
+def _small_csv(table: pd.DataFrame) -> bytes:
     return table_csv(list(table.columns), table.itertuples(index=False, name=None))
