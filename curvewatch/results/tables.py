@@ -26,7 +26,7 @@ from curvewatch.results.turbine_run import TurbineRun, incidents_of
 from detector.alarms.wording import account
 from detector.alarms.wording.incidents import describe_incident
 from detector.records import AlarmEvent
-from streams.files.writers import frame_csv, table_csv
+from streams.files.writers import table_csv
 from streams.wire import iso_time
 
 Row = dict[str, str | float]
@@ -94,7 +94,11 @@ def as_booked(history: Booked, lost: Mapping[str, float]) -> Booked:
 
 def loss_events_csv(events: pd.DataFrame) -> bytes:
     rows = events[list(LOSS_EVENT_COLUMNS)].assign(is_guess=events["is_guess"].map({True: "true", False: "false"}))
-    return frame_csv(rows, {"hours": 4, "energy_kwh": 2}, ("start", "end", "reviewed_at"))
+    times = {
+        name: [iso_time(time) if isfinite(time) else "" for time in events[name].tolist()]
+        for name in ("start", "end", "reviewed_at")
+    }
+    return _small_csv(rows.round({"hours": 4, "energy_kwh": 2}).assign(**times))
 
 
 def alarm_row(alarm: AlarmHistory, farm: str) -> Row:
