@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from curvewatch.cli.commands.allocate import allocate
 from curvewatch.cli.commands.check import check
 from curvewatch.cli.commands.demo import demo
 from curvewatch.cli.commands.feed import feed
@@ -36,7 +37,7 @@ app = typer.Typer(
 )
 for command in (
     *(demo, replay, check, study, uplift, fit, run, report, feed, simulate),
-    *(serve, user, note, plan, relearn, retire),
+    *(serve, user, note, plan, allocate, relearn, retire),
 ):
     app.command(cls=Command)(command)
 
