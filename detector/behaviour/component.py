@@ -14,12 +14,13 @@ from detector.records import DAY
 from detector.signals import clip
 
 VALUE = Struct("<f")
+SKIPPED = VALUE.pack(nan)
 # All hours are hours of warm running.
 MIN_HOURS_TO_JUDGE = 240.0
 # With the air's temperature the model can hold a year's seasons, and so learns next to nothing of a slow rise.
 # Without it, only forgetting follows them.
 MEMORY, MEMORY_WITHOUT_AIR = 6000.0, 200.0
-MAX_LEVERAGE = 0.15  # conditions with more are new to the model, and are learned but not judged
+MAX_LEVERAGE = 0.1  # conditions with more are new to the model, and are learned but not judged
 # It is hot when its excess is above a limit: so many °C, or so many times the model's hourly scatter if that is more.
 MIN_LIMIT, MIN_LIMIT_WITHOUT_AIR, SCATTERS = 4.0, 7.0, 2.0
 SMOOTHING = 16.0  # hours, over which the excess is averaged
@@ -28,7 +29,7 @@ FULL_HEAT = 0.2  # of rated power. Friction and losses show under load, so light
 ONSET, SUSPECT, OUTLIER, LARGE, SURGE = 0.25, 0.5, 2.0, 3.5, 5.0
 # A warning takes so many hours at twice the limit, and more the nearer the excess is to the limit.
 HOURS_TO_WARN = 18.0
-HOURS_OF_A_SURGE, HOURS_TO_CLEAR = 3, 24.0
+HOURS_OF_A_SURGE, HOURS_TO_CLEAR = 2, 24.0
 # The trend is a line through the means of the last half days.
 BLOCK_HOURS, MIN_BLOCKS, MAX_BLOCKS = 12.0, 5, 20
 FAST_RISE = 2.0  # °C a day
@@ -64,32 +65,33 @@ class Component:
             return nan
         expected, limit = self.model.predict(features), self.limit
         residual = value - expected
-        if not -limit < residual < limit:
-            if self.model.leverage(features) > MAX_LEVERAGE:
-                self.held += VALUE.pack(nan if self.excess > self.max_learned else value)
-                return nan
-            residual_to_learn = clip(residual, -OUTLIER * limit, OUTLIER * limit)
-        else:
-            residual_to_learn = residual
-        weight = load / FULL_HEAT if load < FULL_HEAT else 1.0
+        if not -limit < residual < limit and self.model.leverage(features) > MAX_LEVERAGE:
+            self.held += VALUE.pack(value - self.excess if self.is_suspect else value)
+            return nan
+        weight, was_learning = load / FULL_HEAT if load < FULL_HEAT else 1.0, self.excess <= self.max_learned
         self.excess += weight / SMOOTHING * (residual - self.excess)
         self.measured += weight / SMOOTHING * (value - self.measured)
-        if self.channel or self.blocks or self.excess > ONSET * limit:
+        if self.blocks or self.excess > ONSET * limit:
             self._follow(time, residual, weight)
-        self.held += VALUE.pack(nan if self.excess > self.max_learned else expected + residual_to_learn)
+        if self.excess <= self.max_learned:
+            self.held += VALUE.pack(expected + clip(residual, -OUTLIER * limit, OUTLIER * limit))
+        elif was_learning:  # the held hours led up to this
+            self.held = bytearray(SKIPPED * (len(self.held) // VALUE.size + 1))
+        else:
+            self.held += SKIPPED
         return expected
 
     def skip(self) -> None:
         """Pass over an hour in which it had no value."""
-        self.held += VALUE.pack(nan)
+        self.held += SKIPPED
         self.absent_hours += 1
 
     def learn(self, features: Floats, has_air: bool) -> None:
-        """Learn the held hours, unless they led up to a rise."""
+        """Learn the held hours, whose conditions are `features`."""
         values = np.frombuffer(bytes(self.held), "<f4").astype(float)
         self.held.clear()
-        known = values == values
-        if self.excess > self.max_learned or not known.any():
+        known = ~np.isnan(values)
+        if not known.any():
             return
         if not self.model.rows:
             self.measured = float(values[known].mean())
@@ -105,6 +107,10 @@ class Component:
     @property
     def is_suspect(self) -> bool:
         return self.excess > SUSPECT * self.limit
+
+    @property
+    def is_hot(self) -> bool:
+        return self.excess > self.limit or self.surge_hours >= HOURS_OF_A_SURGE
 
     @property
     def has_cooled(self) -> bool:

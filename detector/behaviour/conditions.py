@@ -15,7 +15,9 @@ MAX_GAP = 2 * HOUR  # after a longer one, nobody knows whether the turbine ran
 MIN_WARMTH, MIN_LOAD = 0.9, 0.02
 TOP_SPEED_LOAD = 0.4  # of rated power: about where a rotor reaches its top speed
 MAX_HOURS_WITHOUT_AIR = 48.0  # it waits so long for a thermometer, and then judges without one
-COLD_AIR, WARM_AIR = 5.0, 20.0  # °C: about where heaters and coolers change how a component follows the air
+# °C. Heaters and thermostats bend the line by which a component follows the air, so it may bend at each of these.
+# That also makes the first cold or warm days of a year new conditions.
+COLD_KNOTS, WARM_KNOTS = (0.0, 8.0), (16.0, 24.0)
 
 
 class Hour(NamedTuple):
@@ -113,6 +115,6 @@ class Conditions:
         """Each is of about unit size. A suffix gives the lag in hours."""
         load, _, speed, air = now
         (load_1, squared_1, speed_1, air_1), (load_4, _, speed_4, _), (_, _, speed_12, air_12) = self.lagged
-        cold, warm = max(COLD_AIR - air_1, 0.0), max(air_1 - WARM_AIR, 0.0)
-        weather = [each / 20 for each in (air - 10, air_12 - 10, cold, warm, (air_1 - 10) * load_1)]
+        bends = [max(knot - air_1, 0.0) for knot in COLD_KNOTS] + [max(air_1 - knot, 0.0) for knot in WARM_KNOTS]
+        weather = [each / 20 for each in (air - 10, air_12 - 10, (air_1 - 10) * load_1, *bends)]
         return [1.0, load, load_1, load_4, squared_1, speed, speed_1, speed_4, speed_12, *weather]

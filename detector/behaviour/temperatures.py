@@ -1,13 +1,12 @@
 """Watches components' temperatures, for the `overheating` alarm."""
 
-from array import array
 from dataclasses import dataclass, field
 from math import isnan, nan
 
 import numpy as np
 
 from detector.behaviour import News
-from detector.behaviour.component import MIN_HOURS_TO_JUDGE, VALUE, Component
+from detector.behaviour.component import MIN_HOURS_TO_JUDGE, SKIPPED, Component
 from detector.behaviour.conditions import Hour
 from detector.kinds import RANK, TEMPERATURE
 from detector.records import DAY, Finding
@@ -32,7 +31,7 @@ class TemperatureWatch:
     """Judges each component hour by hour, and keeps one alarm for each cause."""
 
     components: dict[str, Component] = field(default_factory=dict)
-    held: bytearray = field(default_factory=bytearray)  # the features of the hours not yet learned
+    held: bytearray = field(default_factory=bytearray)  # the features of the hours not yet learned, in half precision
     held_hours: int = 0
 
     def judge(self, hour: Hour, has_air: bool) -> dict[str, tuple[float, float]]:
@@ -46,10 +45,10 @@ class TemperatureWatch:
         judged = {
             name: (value, components[name].judge(start, value, features, load)) for name, value in temperatures.items()
         }
-        self.held += array("f", features)
+        self.held += np.array(features, "<f2").tobytes()
         self.held_hours += 1
         if self.held_hours >= BATCH:
-            table = np.frombuffer(bytes(self.held), np.float32).reshape(self.held_hours, -1).astype(float)
+            table = np.frombuffer(bytes(self.held), "<f2").reshape(self.held_hours, -1).astype(float)
             self.held, self.held_hours = bytearray(), 0
             for component in components.values():
                 component.learn(table, has_air)
@@ -62,7 +61,7 @@ class TemperatureWatch:
         for name, component in self.components.items():
             if component.channel:
                 alarms.setdefault(component.channel, {})[name] = component
-            elif component.excess > component.limit:
+            elif component.is_hot:
                 newly_hot.append(name)
         for name in newly_hot:
             component = self.components[name]
@@ -94,7 +93,7 @@ class TemperatureWatch:
         """Take on new sensors, and pass over or drop those that gave no value."""
         for name in temperatures:
             if name not in self.components:
-                self.components[name] = Component(held=bytearray(VALUE.pack(nan) * self.held_hours))
+                self.components[name] = Component(held=bytearray(SKIPPED * self.held_hours))
         for name in self.components.keys() - temperatures.keys():
             (component := self.components[name]).skip()
             if component.absent_hours >= MAX_ABSENT_HOURS and not component.channel:

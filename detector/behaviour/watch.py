@@ -12,6 +12,7 @@ from detector.intake.reading import Reading
 from detector.records import Output, Score
 from detector.settings import TurbineSettings
 
+MAX_RERATING = 2.0  # times; a first estimate of rated power, made in light winds, can be too low to scale loads by
 NO_AIR = (
     "It has no air temperature, so its components are judged by load and speed alone. "
     "That takes a larger excess, and may miss a slow rise."
@@ -38,6 +39,9 @@ class BehaviourWatch:
             self.conditions = Conditions()
         had_air = self.conditions.has_air or self.temperatures is None
         if hour := self.conditions.add(reading):
+            if reading.rated_power > MAX_RERATING * self.conditions.rated_power:
+                self.conditions = None
+                return news + self.relearn_temperatures()
             has_air = self.conditions.has_air
             if had_air and not has_air:
                 out.notes.append((score.turbine, NO_AIR))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
 from detector.alarms.wording.phrases import advice, number
+from detector.kinds import KINDS
 from detector.records import Finding
 from detector.signals import component_label, speed_label
 
@@ -42,6 +43,12 @@ def setting_changed(facts: Facts) -> str:
     return f"{speed_label(before)} at {facts['load']} load changed {values}"
 
 
+def what_to_check(facts: Facts) -> str:
+    """The advice for a hot component, from the evidence of an `overheating`."""
+    checks = (words for word, words in CHECKS.items() if word in str(facts["signal"]))
+    return COOLING if "cause" in facts else next(checks, KINDS["overheating"].advice)
+
+
 def in_the_past(facts: Facts) -> str:
     """The start of a closed alarm's account, from the evidence of either kind."""
     if "peak" in facts:
@@ -63,14 +70,13 @@ def _overheating(finding: Finding) -> str:
     name, *others = map(component_label, str(facts["signals"]).split(","))
     if len(others) > MAX_NAMED:
         others[MAX_NAMED:] = [f"{len(others) - MAX_NAMED} more"]
-    check = next((words for word, words in CHECKS.items() if word in name), advice(finding))
     conditions = "the load" if "air" in facts else "the load and air"
     sentences = [
         f"Its {name} runs {facts['excess']:.0f} °C hotter than normal for {conditions}",
         f"({facts['measured']:.0f} °C against {facts['expected']:.0f} °C), since {_day(finding.since)}{_trend(facts)}.",
         others and f"Also hot: {', '.join(others)}.",
         "air" in facts and "There is no air temperature, so warm weather may be the cause.",
-        COOLING if "cause" in facts else check,
+        what_to_check(facts),
     ]
     return " ".join(each for each in sentences if each)
 
