@@ -29,11 +29,10 @@ def healthy_records(name: str, records: Iterable[Record], settings: TurbineSetti
     def keep(seen: Observation) -> None:
         reading, expected, verdict = seen.reading, seen.expected, seen.verdict
         wanted = not verdict.suspected and settings.mode_at(reading.time) == mode
-        if verdict.alarmed:
-            onset = next(event.since for event in turbine.view().open_alarms if event.kind == verdict.alarmed)
-            while rows and rows[-1][COLUMNS.index("time")] >= onset:
+        if verdict.faulty_since is not None:
+            while rows and rows[-1][COLUMNS.index("time")] >= verdict.faulty_since:
                 rows.pop()
-        elif wanted and looks_healthy(expected):
+        elif wanted and not verdict.alarmed and looks_healthy(expected):
             rows.append((expected.curve_wind, expected.curve_power, *(getattr(reading, name) for name in READ)))
 
     turbine.observer = keep

@@ -3,7 +3,6 @@
 import tempfile
 from pathlib import Path
 
-from curvewatch.terminal import say
 from detector.errors import BadInput
 
 
@@ -25,13 +24,6 @@ def check_file(path: Path, flag: str = "--out") -> None:
         cause = str(error.strerror)
     if cause:
         raise BadInput(f"{path}: cannot be written ({cause}); choose another {flag}.")
-
-
-def remove_stale(path: Path) -> None:
-    """Remove an earlier run's file that this run did not write, so that it is not taken for a new result."""
-    if path.is_file():
-        path.unlink()
-        say(f"Removed the {path.name} of an earlier run, which no longer fits the results beside it.")
 
 
 def _obstacle(folder: Path) -> str:

@@ -154,20 +154,6 @@ class Evidence:
         return result
 
 
-def daily_load(entries: Sequence[Entry], start: float, end: float) -> Markup:
-    """Alarms raised in each day, or each week of a long period."""
-    name, step = ("day", DAY) if end - start <= 120 * DAY else ("week", 7 * DAY)
-    edges = np.arange(start // DAY * DAY, end + step, step)
-    raised = [(entry.history.raised, entry.severity == "critical") for entry in entries]
-    total = np.histogram([time for time, _ in raised], edges)[0]
-    critical = np.histogram([time for time, is_critical in raised if is_critical], edges)[0]
-    y = number_axis(f"Alarms and incidents raised each {name}", 0, 4, total, steps=4)
-    panel, middles = Panel(time_axis(edges[0], edges[-1]), y, WIDTH, 200), edges[:-1] + step / 2
-    panel.bars(middles, 0.8 * step, 0, critical, "actual", "Critical (below)")
-    panel.bars(middles, 0.8 * step, critical, total, "normal", "Warning and info")
-    return figure("Alarm load over time", panel)
-
-
 def _power_panel(runs: Sequence[TurbineRun], start: float, end: float, title: str) -> Panel | None:
     """The turbines' summed power, and what their own wind gives on their curves. None if there are no records."""
     turbines = [periods_of(run) for run in runs if len(run.table)]

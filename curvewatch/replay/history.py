@@ -1,7 +1,6 @@
-"""What a state file remembers of earlier replays: joins a new replay to them, and takes commands."""
+"""What a state file remembers of earlier replays, and how a new replay is joined to them."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,21 +8,13 @@ import numpy as np
 import pandas as pd
 
 from curvewatch.config import Config
-from curvewatch.fleet import Fleet
-from curvewatch.replay.farms import Farms
-from curvewatch.replay.state_file import ReplayState, locked, read_state, refusal, unpack_trace, write_state
+from curvewatch.replay.state_file import ReplayState, unpack_trace
 from curvewatch.results.reader import read_results
-from curvewatch.results.status_log import end_open_statuses
 from curvewatch.results.trace import joined
 from curvewatch.results.turbine_run import TurbineRun
-from detector.errors import BadInput, UnreadableState
-from detector.records import PERIOD, Output
-from detector.turbine import Turbine
-from streams.files.findings import some
-from streams.files.writers import staged
+from detector.records import PERIOD
 
 SIGNALS = ["wind_speed", "power"]
-COMMAND_PATIENCE = 10.0  # seconds to wait for the lock: enough for other commands, though not for a replay
 
 
 class ReplayHistory:
@@ -83,38 +74,3 @@ class ReplayHistory:
 
 def read_runs(path: Path, config: Config) -> list[TurbineRun]:
     return read_results(config, path).runs
-
-
-def apply_command(
-    path: Path, config: Config, name: str, act: Callable[[Turbine, Output], None], retires: bool = False
-) -> Output:
-    """Let `act` change one turbine of a state file, under the file's lock. Returns what it and its farm published.
-
-    A retired turbine keeps its past, for the accounts. Raises `BadInput`, and then the file is as it was.
-    """
-    with locked(path, COMMAND_PATIENCE):
-        state, out = read_state(path), Output()
-        config = state.settings.under(config)
-        if not (stored := state.turbines.get(name)):
-            raise BadInput(f"{path} does not know {name}. It knows {some(sorted(state.turbines), 20, quote=False)}.")
-        try:
-            turbine = Fleet(config).restore(name, stored.parts, out, in_farm=True)
-            farms = Farms(config, state.turbines, state.farms)
-        except UnreadableState as error:
-            raise refusal(path, str(error)) from None
-        if out.notes or farms.out.alarms:
-            raise BadInput(
-                f"{path} was made with other settings, and these would reset {name}. Give the same --config."
-            )
-        turbine.statuses = end_open_statuses(stored.log, unpack_trace(stored.trace), turbine.settings)
-        act(turbine, out)
-        farms.take_at_once(out.evidence)
-        out.alarms += farms.out.alarms
-        out.incidents += farms.out.incidents
-        stored.parts, stored.is_retired = turbine.save(), stored.is_retired or retires
-        for event in out.alarms:
-            state.turbines[event.turbine].events.append(event)
-        state.farms, state.incidents = farms.save(), state.incidents + out.incidents
-        with staged(path) as new:
-            write_state(state, new)
-    return out

@@ -22,13 +22,14 @@ from curvewatch.results.calendar import Selection
 from curvewatch.results.status_log import end_open_statuses, merge_logs
 from curvewatch.results.turbine_run import TurbineRun, attach_incidents, without_strays
 from curvewatch.results.writing import check_period, load_warranted, write_results
+from curvewatch.state_commands import notes_of_state
 from curvewatch.terminal import progress
 from detector.errors import BadInput
 from detector.records import PERIOD, AlarmEvent, IncidentEvent, Status
 from streams.files.dataset import Dataset
 from streams.files.findings import some
 from streams.files.writers import scores_csv, staged
-from streams.notes import NoteBook, read_notes
+from streams.notes import Handling, NoteBook
 from streams.wire import encode_alarm, encode_incident
 
 ALREADY, FILLED_IN = "already replayed", "filled in since"
@@ -102,12 +103,12 @@ def replay_runs(replay: Replay, take_scores: Callable[[Mapping[str, bytes]], Non
     processes, farms = processes_for(len(table), replay.processes), Farms(config, names, history.farms)
     stored_logs = {name: turbine.log for name, turbine in history.turbines.items()}
     logs = {name: merge_logs(stored_logs.get(name, []), replay.logs.get(name, [])) for name in names}
-    jobs = [_job(name, logs[name], table, replay) for name in names]
+    notes = notes_of_state(replay.state_file, history.turbines) if replay.state_file else NoteBook()
+    jobs = [_job(name, logs[name], notes[""], table, replay) for name in names]
     results = _judge(Work(config, table, jobs, replay.report or bool(replay.state_file)), farms, processes, take_scores)
 
     runs = [history.whole(result.run) for result in results]
     incidents = sorted(farms.out.incidents, key=lambda event: event.time)
-    notes = read_notes(replay.state_file) if replay.state_file else NoteBook()
     attach_incidents(
         runs, history.incidents + incidents, [each for view in farms.views() for each in view.incidents], notes
     )
@@ -146,13 +147,15 @@ class _ScoreSpool:
                 yield self._file.read(length)
 
 
-def _job(name: str, log: list[Status], table: pd.DataFrame, replay: Replay) -> Job:
+def _job(name: str, log: list[Status], notes: Handling, table: pd.DataFrame, replay: Replay) -> Job:
     earlier = replay.history.turbines.get(name)
     if any(status.end == inf for status in log):
         parts = [replay.history.traces[name]] if earlier else []
         records = pd.concat([*parts, table[table["turbine"] == name]]).sort_values("timestamp")
         log = end_open_statuses(log, records, replay.config.turbine(name))
-    return Job(name, log, earlier.parts if earlier else None)
+    # A retired turbine that comes back starts afresh. Until then it keeps its curve, for the pictures of its past.
+    carries_on = earlier and not (earlier.is_retired and (table["turbine"] == name).any())
+    return Job(name, log, earlier.parts if earlier and carries_on else None, notes)
 
 
 def _judge(

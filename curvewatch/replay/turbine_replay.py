@@ -10,8 +10,10 @@ import pandas as pd
 from curvewatch.fleet import Fleet
 from curvewatch.results.trace import TraceBuilder
 from curvewatch.results.turbine_run import TurbineRun
+from curvewatch.state_commands import follow_notes
 from detector.records import PERIOD, Evidence, Output, Record, Status
 from streams.files.writers import score_columns, score_rows
+from streams.notes import Handling
 
 
 @dataclass
@@ -21,6 +23,7 @@ class Job:
     name: str
     log: list[Status] = field(default_factory=list)
     parts: dict[str, bytes] | None = None  # the state to carry on from
+    notes: Handling = field(default_factory=Handling)  # operators' notes on turbines, which hold its plans
 
 
 @dataclass
@@ -45,6 +48,7 @@ class TurbineReplay:
         self._counts: Counter[str] = Counter()
         self._turbine = fleet.restore(job.name, job.parts, self._out, in_farm=True)
         self._turbine.statuses = job.log
+        follow_notes(self._turbine, job.notes, self._out)
         if pictures:
             self._turbine.observer = self._tracer.observe
 

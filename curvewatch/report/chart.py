@@ -5,6 +5,7 @@ picture, and these take a few milliseconds; they also stay sharp in print, and t
 Only the marks stretch with the page, so labels keep their size on a phone.
 """
 
+import html
 from itertools import pairwise
 from math import ceil
 
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from curvewatch.report.axes import Axis
 
 LEFT, RIGHT = 50, 22  # pixels beside a panel, as in templates/style.css
+FAR = 9999  # pixels; a mark beyond this is outside any panel
 PHONE_TICKS = 4  # the most labels that fit under a panel on a phone
 
 
@@ -25,6 +27,7 @@ class Panel:
         self.x, self.y, self.width, self.height = x, y, width - LEFT - RIGHT, height
         self.legend: dict[str, tuple[str, str]] = {}
         self._marks: list[str] = []
+        self._names: list[str] = []
 
     def line(self, x: ArrayLike, y: ArrayLike, style: str, label: str = "") -> None:
         points = self._pixels(x, y)
@@ -57,20 +60,28 @@ class Panel:
 
     def span(self, start: float, end: float, style: str, label: str = "") -> None:
         """Shade a stretch of the x axis."""
-        (left, _), (right, _) = self._pixels([start, end], 0).tolist()
-        self._add("area", style, label, f"M{left:.0f} 0h{max(right - left, 1):.0f}V{self.height}H{left:.0f}z")
+        left, right = self._across(start), self._across(end)
+        self._add("area", style, label, f"M{left} 0h{max(right - left, 1)}V{self.height}H{left}z")
+
+    def mark(self, x: float, style: str, label: str = "") -> None:
+        """Draw an upright line."""
+        self._add("line", style, label, f"M{self._across(x)} 0V{self.height}")
 
     def level(self, y: float, style: str, label: str = "") -> None:
-        self.line([self.x.low, self.x.high], y, style, label)
+        """Draw a horizontal line."""
+        self._add("line", style, label, f"M0 {self._down(y)}H{self.width}")
+
+    def name(self, x: float, y: float, words: str) -> None:
+        """Write a name above a point."""
+        self._names.append(text(f"{self._across(x) / self.width:.1%}", self._down(y) - 7, words))
 
     def svg(self, title: str, lowest: bool) -> str:
         """The panel under the name of its y axis. Only the lowest panel of a figure writes out the x axis."""
         x, y = self.x, self.y
-        across = [(at - x.low) / (x.high - x.low) for at, _ in x.ticks]
-        down = [(y.high - at) / (y.high - y.low) * self.height for at, _ in y.ticks]
-        grid = "".join(f"M{at * self.width:.0f} 0V{self.height}" for at in across)
-        grid += "".join(f"M0 {at:.0f}H{self.width}" for at in down)
-        texts = "".join(text("-6", at + 4, tick, "end") for at, (_, tick) in zip(down, y.ticks, strict=True))
+        grid = "".join(f"M{self._across(at)} 0V{self.height}" for at, _ in x.ticks)
+        grid += "".join(f"M0 {self._down(at)}H{self.width}" for at, _ in y.ticks)
+        texts = "".join(text("-6", self._down(at) + 4, tick, "end") for at, tick in y.ticks)
+        texts += "".join(self._names)
         if lowest:
             texts += x_labels(x, self.height + 16) + text("50%", self.height + 33, x.label)
         return (
@@ -79,12 +90,18 @@ class Panel:
             f'<path class="grid" d="{grid}"/>{"".join(self._marks)}</svg>{texts}</svg>'
         )
 
+    def _across(self, x: float) -> int:
+        return round(max(-FAR, min(FAR, (x - self.x.low) / (self.x.high - self.x.low) * self.width)))
+
+    def _down(self, y: float) -> int:
+        return round(max(-FAR, min(FAR, (self.y.high - y) / (self.y.high - self.y.low) * self.height)))
+
     def _pixels(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
         across = (np.asarray(x, float) - self.x.low) / (self.x.high - self.x.low) * self.width
         down = (self.y.high - np.asarray(y, float)) / (self.y.high - self.y.low) * self.height
         points = np.empty((np.broadcast(across, down).size, 2))
         points[:, 0], points[:, 1] = across, down
-        return np.rint(points.clip(-9999, 9999))
+        return np.rint(points.clip(-FAR, FAR))
 
     def _add(self, shape: str, style: str, label: str, path: str) -> None:
         if path:
@@ -103,11 +120,11 @@ def figure(title: str, *panels: Panel, caption: str = "") -> Markup:
     return framed(panels[0].width + LEFT + RIGHT, "".join(drawn), legend, caption)
 
 
-def framed(width: int, html: str, legend: dict[str, tuple[str, str]], caption: str) -> Markup:
+def framed(width: int, drawing: str, legend: dict[str, tuple[str, str]], caption: str) -> Markup:
     """Wrap a drawing in a `<figure>` of at most `width` pixels, with its legend and caption."""
     keys = "".join(f'<span><i class="{" ".join(looks)}"></i>{escape(name)}</span>' for name, looks in legend.items())
     return Markup(
-        f'<figure style="flex:{width} 1 {width * 0.8:.0f}px;max-width:{width}px">{html}'
+        f'<figure style="flex:{width} 1 {width * 0.8:.0f}px;max-width:{width}px">{drawing}'
         f"<figcaption>{keys}{f'<p>{escape(caption)}</p>' if caption else ''}</figcaption></figure>"
     )
 
@@ -124,7 +141,7 @@ def x_labels(axis: Axis, y: float) -> str:
 def text(x: str, y: float, words: str, style: str = "") -> str:
     """An SVG label. `x` is in pixels, or a percentage of the width."""
     looks = f' class="{style}"' if style else ""
-    return f'<text x="{x}" y="{y:.0f}"{looks}>{escape(words)}</text>'
+    return f'<text x="{x}" y="{y:.0f}"{looks}>{html.escape(words)}</text>'
 
 
 def _finite(points: NDArray[np.float64]) -> list[list[float]]:

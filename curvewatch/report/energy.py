@@ -33,13 +33,14 @@ class EnergyTable:
 
 
 def energy_table(entries: pd.DataFrame, by: str) -> EnergyTable:
-    """`entries` is a `loss_table`, with at least one row."""
-    rows, (total,) = _rows(entries, by), _rows(entries.assign(**{by: ""}), by).values()
+    """Sum a `loss_table`, which has at least one row, by month or by turbine."""
+    rows = rows_of(key_figures(pd.concat([entries, entries.assign(**{by: ""})], ignore_index=True), [by]))
+    total = rows.pop("")
     return EnergyTable(by.capitalize(), [cause for cause in LOST if not total[cause] < WORTH_SHOWING], rows, total)
 
 
 def by_category(entries: pd.DataFrame) -> list[tuple[str, str, str, bool, float, float]]:
-    """Each status with its IEC category, what that rests on, whether it is excused, its hours and its lost MWh."""
+    """Each status with its IEC category, its basis, whether it is excused, its hours and lost MWh."""
     keys = ["category", "iec_category", "category_from", "is_excused"]
     sums = entries[entries["cause"].isin(LOST)].groupby(keys)[["hours", "energy_kwh"]].sum().reset_index()
     sums = sums.assign(energy_kwh=sums["energy_kwh"] / 1000).sort_values("energy_kwh", ascending=False)
@@ -105,6 +106,9 @@ def waterfall(table: EnergyTable) -> list[Step]:
     return with_bars(steps)
 
 
-def _rows(entries: pd.DataFrame, by: str) -> dict[str, Figures]:
-    table = key_figures(entries, [by])
-    return {str(key): dict(zip(table.columns, row, strict=True)) for key, *row in table.itertuples(name=None)}
+def rows_of(table: pd.DataFrame) -> dict[str, Figures]:
+    """The rows of `key_figures` by their key."""
+    return {
+        str(key): dict(zip(table.columns, row, strict=True))
+        for key, row in zip(table.index, table.to_numpy().tolist(), strict=True)
+    }

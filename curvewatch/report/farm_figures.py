@@ -1,15 +1,17 @@
 """A turbine against its neighbours: its performance, its heading, and its vane's standing offset."""
 
 from collections.abc import Sequence
+from math import nan
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from curvewatch.report.axes import number_axis, time_axis
+from curvewatch.losses.periods import Floats
+from curvewatch.report.axes import Axis, number_axis, time_axis
 from curvewatch.report.chart import Panel, figure
-from curvewatch.report.labels import NOT_PERFORMANCE
-from curvewatch.report.turbine_figures import period_for, ratios
+from curvewatch.report.plot_table import PlotTable, means
+from curvewatch.report.turbine_figures import periods_in, ratios, shade_alarms
 from curvewatch.results.alarm_history import AlarmHistory
 from detector.farm.view import StandingOffset
 from detector.records import DAY
@@ -20,34 +22,36 @@ VANE_BIN, WIDEST_VANE = 4.0, 20.0  # degrees
 LEAST_IN_BIN = 8  # records
 
 
-def against_neighbours(table: pd.DataFrame, alarms: list[AlarmHistory], names: Sequence[str]) -> Markup | None:
-    """Plot performance and heading against the neighbours.
-
-    When all lines of a heading step together, it is this turbine that turned.
-    """
-    start, end = table["timestamp"].iloc[[0, -1]]
-    x, (name, period) = time_axis(start, end), period_for(start, end)
-    rows = table[table["status"].isin(["scored", "pitch_curtailed"]) & (table["their_expected"] > 0)]
-    own, theirs = ratios(rows, "expected_power", period), ratios(rows, "their_expected", period, "their_made")
-    gap = (own - theirs.to_numpy()).dropna() if len(own) == len(theirs) else own.iloc[:0]
-    panels = []
-    if len(gap):
+def against_neighbours(table: PlotTable, alarms: list[AlarmHistory], names: Sequence[str], x: Axis) -> Markup | None:
+    """Plot performance and heading against the neighbours."""
+    if not names:
+        return None
+    name, places, time = periods_in(table)
+    usable = table.having("scored", "pitch_curtailed") & (table["their_expected"] > 0)
+    own, theirs = (np.where(usable, table[column], nan) for column in ("power", "their_made"))
+    gap = ratios(places, own, table["expected_power"]) - ratios(places, theirs, table["their_expected"])
+    panels, captions = [], []
+    if np.isfinite(gap).any():
         y = number_axis(f"Performance less its neighbours', each {name} (% of expected)", gap, -6, 6, steps=4)
         panels.append(Panel(x, y, WIDTH, 110))
-        panels[-1].line(own.index, own - theirs.to_numpy(), "actual")
-        panels[-1].dots(gap.index, gap, "actual")
-    headings = _medians(table.filter(regex=r"^(timestamp|heading_\d+)$"), period)
+        panels[-1].line(time, gap, "actual")
+        panels[-1].dots(time, gap, "actual")
+        captions.append("Shared weather cancels here, so look for a fall of its own.")
+    groups = pd.DataFrame({number: table[f"heading_{number}"] for number in range(len(names))}).groupby(places)
+    headings = groups.median().where(groups.count() >= LEAST_RECORDS).reindex(range(len(time)))
     if headings.notna().any(axis=None):
         y = number_axis("Heading against each neighbour (° from usual)", headings, -10, 10, steps=4)
         panels.append(Panel(x, y, WIDTH, 110))
         for number, neighbour in enumerate(names):
-            panels[-1].line(headings.index, headings[f"heading_{number}"], f"series{number + 1}", neighbour)
+            panels[-1].line(time, headings[number], f"series{number + 1}", neighbour)
+        captions.append(
+            "If all headings step, this turbine turned; if one does, that neighbour did. "
+            "Zero is the first month that they share, whatever period is shown."
+        )
     for panel in panels:
         panel.level(0, "zero")
-        for alarm in alarms:
-            if alarm.kind not in NOT_PERFORMANCE:
-                panel.span(alarm.since, alarm.end, "during", "Performance alarm")
-    return figure("Against its neighbours", *panels) if panels else None
+        shade_alarms(panel, alarms)
+    return figure("Against its neighbours", *panels, caption=" ".join(captions)) if panels else None
 
 
 def standing_offset(offsets: Sequence[StandingOffset]) -> Markup | None:
@@ -61,43 +65,33 @@ def standing_offset(offsets: Sequence[StandingOffset]) -> Markup | None:
     panel.level(0, "zero")
     panel.whiskers(starts + 15 * DAY, low, high, "expected", "95% interval")
     panel.dots(starts + 15 * DAY, degrees, "expected large", "True error when the vane reads 0")
-    return figure("Standing yaw offset", panel)
+    return figure("Standing yaw offset", panel, caption="Look for intervals that stay clear of zero for months.")
 
 
-def power_by_vane(before: pd.DataFrame, during: pd.DataFrame, width: int) -> Markup | None:
-    """Plot power against the vane's angle, before and during an alarm.
-
-    A slip moves the peak of power away from the vane's zero, and a reset of north does not.
-    """
+def power_by_vane(before: PlotTable, during: PlotTable, width: int) -> Markup | None:
+    """Plot power against the vane's angle, before and during an alarm."""
     usual, now = _by_vane(before), _by_vane(during)
-    if len(now) < 3:
+    if len(now[0]) < 3:
         return None
     x = number_axis("Wind vane (°)", -WIDEST_VANE, WIDEST_VANE)
-    panel = Panel(x, number_axis("Power (% of expected)", usual, now, 95, 105), width, 200)
+    panel = Panel(x, number_axis("Power (% of expected)", usual[1], now[1], 95, 105), width, 200)
     panel.level(100, "zero")
-    for shares, style, label in (usual, "actual", "Before"), (now, "alarmed", "In the alarm"):
-        panel.line(shares.index, shares, style, label)
-        panel.dots(shares.index, shares, f"{style} large")
-    return figure("Power against the vane's angle", panel)
+    for (angles, shares), style, label in (usual, "actual", "Before"), (now, "alarmed", "In the alarm"):
+        panel.line(angles, shares, style, label)
+        panel.dots(angles, shares, f"{style} large")
+    caption = "A slipped vane moves the peak of power away from 0°. A reset of north does not."
+    return figure("Power against the vane's angle", panel, caption=caption)
 
 
-def _by_vane(rows: pd.DataFrame) -> "pd.Series[float]":
-    """Per cent of expected power in each bin of vane angle, at part load.
+def _by_vane(rows: PlotTable) -> tuple[Floats, Floats]:
+    """The mean angle and the per cent of expected power in each bin of vane angle, at part load.
 
     Near rated power a misalignment costs nothing, and near cut-in the share is noise.
     """
-    load = rows["expected_power"] / rows["expected_power"].max()
-    rows = rows[(rows["status"] == "scored") & load.between(0.05, 0.85) & (rows["yaw_error"].abs() < WIDEST_VANE)]
-    bins = rows.groupby((rows["yaw_error"] / VANE_BIN).round())[["power", "expected_power", "yaw_error"]]
-    means = bins.mean()[bins.size() >= LEAST_IN_BIN]
-    return pd.Series(
-        100 * means["power"].to_numpy() / means["expected_power"].to_numpy(), means["yaw_error"].to_numpy()
+    load = rows["expected_power"] / np.nanmax(rows["expected_power"], initial=1)
+    rows = rows[rows.having("scored") & (load > 0.05) & (load < 0.85) & (np.abs(rows["yaw_error"]) < WIDEST_VANE)]
+    _, bins, counts = np.unique(np.rint(rows["yaw_error"] / VANE_BIN), return_inverse=True, return_counts=True)
+    angle, power, expected = (
+        means(bins, rows[name])[counts >= LEAST_IN_BIN] for name in ("yaw_error", "power", "expected_power")
     )
-
-
-def _medians(table: pd.DataFrame, period: float) -> pd.DataFrame:
-    """By the middle of each period, with a row of NaN for one that has too few records."""
-    places = (table["timestamp"] // period).astype(int)
-    groups = table.drop(columns="timestamp").groupby(places)
-    medians = groups.median().where(groups.count() >= LEAST_RECORDS).reindex(range(places.min(), places.max() + 1))
-    return medians.set_axis((medians.index + 0.5) * period)
+    return angle, 100 * power / expected

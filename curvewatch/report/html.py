@@ -1,6 +1,7 @@
 """Fills a template, and writes numbers as people read them."""
 
 from datetime import datetime
+from functools import cache
 from math import isnan
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
@@ -8,11 +9,18 @@ from zoneinfo import ZoneInfo
 from detector.alarms.wording import duration
 
 if TYPE_CHECKING:
+    from jinja2 import Environment
+
     from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
 
 
 def render(package: str, template: str, **values: object) -> str:
-    """A template of `package`, which may extend the report's `base.html`. Every value is escaped."""
+    """Fill a template of `package`, which may extend the report's `base.html`. Every value is escaped."""
+    return _environment(package).get_template(template).render(**values)
+
+
+@cache
+def _environment(package: str) -> "Environment":
     # A replay imports this package even when it writes no report.
     from importlib.metadata import version
 
@@ -23,7 +31,8 @@ def render(package: str, template: str, **values: object) -> str:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= FILTERS
-    return environment.get_template(template).render(version=version("curvewatch"), **values)
+    environment.globals["version"] = version("curvewatch")
+    return environment
 
 
 def energy(kwh: float) -> str:
@@ -62,6 +71,11 @@ def number(value: float | None, style: str = ",.0f") -> str:
     return format(value, f"{sign}z{style.removeprefix(sign)}").replace("-", "−")
 
 
+def money(amount: float, currency: str) -> str:
+    """Write an amount of money, with its currency if one is set."""
+    return number(amount) if isnan(amount) else f"{number(amount)} {currency}".rstrip()
+
+
 def count(amount: int, noun: str) -> str:
     """Write an amount with its noun.
 
@@ -77,5 +91,6 @@ FILTERS = {
     "duration": duration,
     "number": number,
     "count": count,
+    "money": money,
     "lost_energy": lost_energy,
 }

@@ -4,21 +4,28 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from math import isfinite, isnan, nan
-from pathlib import Path
+from math import inf, isfinite, isnan, nan
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 from markupsafe import Markup
 
-from curvewatch.losses.account import LOST, LossEntry
-from curvewatch.report.energy import EnergyTable, Step, by_category, energy_table, monthly_losses, waterfall
+from curvewatch.losses.account import LOST, LossEntry, loss_events, lost_by_id
+from curvewatch.report.energy import (
+    WORTH_SHOWING,
+    EnergyTable,
+    Step,
+    by_category,
+    energy_table,
+    monthly_losses,
+    waterfall,
+)
 from curvewatch.report.html import render
 from curvewatch.report.labels import CAUSE_NAMES, KINDS, STATUS_NAMES
 from curvewatch.report.section import SMALL_FLEET, TurbineSection
 from curvewatch.report.timeline import timeline
 from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
-from curvewatch.results.calendar import Span
+from curvewatch.results.as_of import as_of
 from detector.kinds import RANK
 from detector.records import DAY
 
@@ -31,6 +38,7 @@ class AlarmRow:
 
     history: AlarmHistory | IncidentHistory
     lost_kwh: float
+    booked_as: dict[str, float]  # those kWh by cause, where that is not the alarm's kind alone
     turbine: str = ""  # empty for an incident
 
 
@@ -45,77 +53,96 @@ class FarmSummary:
     shared_stops_kwh: float  # in stops that were part of an incident, and that no status explains
 
 
-def write_report(
-    path: Path,
+def report_html(
     sections: list[TurbineSection],
     notes: list[str],
     top: Sequence[Markup] = (),
     middle: Sequence[Markup] = (),
     jobs: int = 0,
-) -> None:
-    """Write the report's page. `notes` are what was assumed in reading the files.
+    left_out: Sequence[str] = (),
+) -> str:
+    """The report's page. `notes` are what was assumed in reading the files.
 
     `top` and `middle` are further sections, to go before the open alarms and before the losses. `jobs` is the
-    length of the work list.
+    length of the work list, and `left_out` says which parts could not be made.
     """
     dated = [section for section in sections if not isnan(section.start)]
-    rows = sorted(_alarm_rows(sections), key=lambda row: (-RANK[row.history.latest.severity], -row.lost_kwh))
+    known = [section.events for section in sections if section.events is not None]
+    events = pd.concat(known, ignore_index=True) if known else loss_events({})
+    rows = sorted(_alarm_rows(sections, events), key=lambda row: (-RANK[row.history.latest.severity], -row.lost_kwh))
     past = sorted((row for row in rows if not row.history.is_open), key=lambda row: -row.lost_kwh)
     end = max((each.end for each in dated), default=nan)
-    silent = [each.name for each in dated if each.end < end - DAY and not each.is_retired]
+    silent = [each.name for each in sections if each.last_record < end - DAY and not each.is_retired]
     entries = pd.DataFrame([entry for section in sections for entry in section.entries], columns=LossEntry._fields)
-    page = render(
+    lost = events[events["in_period"].astype(bool) & events["cause"].isin(LOST)]
+    return render(
         "curvewatch.report",
         "report.html",
         sections=sections,
         ranked=sorted(sections, key=lambda each: _rank(each, each.name in silent)),
         silent=silent,
-        anchors={section.name: f"turbine-{number}" for number, section in enumerate(sections, 1)},
+        lost_in_alarms=lost["energy_kwh"][lost["alarm"] != ""].sum(),
+        lost_by_cause=lost.groupby("cause")["energy_kwh"].sum().to_dict(),
+        anchors=_turbine_anchors(sections),
         period=(min(each.start for each in dated), end) if dated else None,
-        farms=_farms(sections, entries),
+        farms=_farms(sections, entries, lost),
         still_open=[row for row in rows if row.history.is_open and not row.history.is_false],
         past_incidents=[row for row in past if not row.turbine],
         costliest=[row for row in past if row.turbine and row.lost_kwh >= 1][:COSTLIEST],
-        timeline=timeline(dated, "UTC") if rows and dated else None,
+        timeline=timeline(dated) if rows and dated else None,
         losses=_losses(entries) if len(entries) else None,
         notes=notes,
         top=top,
         jobs=jobs,
+        left_out=left_out,
         middle=middle,
         small_fleet=SMALL_FLEET,
         kinds=KINDS,
         causes=CAUSE_NAMES,
         statuses=STATUS_NAMES,
     )
-    path.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _alarm_rows(sections: list[TurbineSection]) -> list[AlarmRow]:
-    rows, members = [], defaultdict[str, float](float)
-    for section in sections:
-        for alarm in section.alarms:
-            if alarm.incident:
-                members[alarm.incident] += section.costs[alarm.id]
-            else:
-                rows.append(AlarmRow(alarm, section.costs[alarm.id], section.name))
-    is_whole = all(section.period == Span() for section in sections)
-    for key, incident in {each.id: each for section in sections for each in section.incidents}.items():
-        rows.append(AlarmRow(incident, 0.0 if incident.is_false else incident.lost_kwh if is_whole else members[key]))
-    return rows
+def anchors_of(sections: list[TurbineSection]) -> dict[str, str]:
+    """The HTML id of each turbine, alarm and incident that the page holds, by its name or id."""
+    alarms = {alarm.id: f"alarm-{alarm.id}" for section in sections for alarm in section.alarms}
+    incidents = {each.id: f"incident-{each.id}" for each in _incidents(sections) if not each.is_false}
+    return alarms | incidents | _turbine_anchors(sections)
 
 
-def _farms(sections: list[TurbineSection], entries: pd.DataFrame) -> list[FarmSummary]:
+def _turbine_anchors(sections: list[TurbineSection]) -> dict[str, str]:
+    return {section.name: f"turbine-{number}" for number, section in enumerate(sections, 1)}
+
+
+def _incidents(sections: list[TurbineSection]) -> list[IncidentHistory]:
+    return list({each.id: each for section in sections for each in section.incidents}.values())
+
+
+def _alarm_rows(sections: list[TurbineSection], events: pd.DataFrame) -> list[AlarmRow]:
+    """`events` are the loss events up to the period's end."""
+    so_far, end = lost_by_id(events), max((section.period.end for section in sections), default=inf)
+    by_cause: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
+    inside = events[events["in_period"].astype(bool) & (events["energy_kwh"] > 0)]
+    for alarm, incident, cause, kwh in inside[["alarm", "incident", "cause", "energy_kwh"]].to_numpy().tolist():
+        by_cause[incident or alarm][cause] += kwh
+
+    def row(history: AlarmHistory | IncidentHistory, turbine: str = "") -> AlarmRow:
+        causes = by_cause[history.id]
+        shown = {cause: kwh for cause, kwh in causes.items() if kwh >= WORTH_SHOWING}
+        return AlarmRow(history, sum(causes.values()), {} if shown.keys() <= {history.kind} else shown, turbine)
+
+    rows = [row(alarm, section.name) for section in sections for alarm in section.alarms if not alarm.incident]
+    return rows + [row(as_of(incident, end, so_far)) for incident in _incidents(sections)]
+
+
+def _farms(sections: list[TurbineSection], entries: pd.DataFrame, lost: pd.DataFrame) -> list[FarmSummary]:
     by_name, farms = {section.name: section for section in sections}, []
+    shared = lost[(lost["cause"] == "stopped") & (lost["incident"] != "") & (lost["responsible"] == "unknown")]
     for name, own in entries.groupby("farm"):
         turbines = energy_table(own, "turbine")
         period = _period_in_words(by_name[own["turbine"].iloc[0]], own["month"].min(), own["month"].max())
-        shared = sum(
-            by_name[turbine].costs[alarm.id]
-            for turbine in turbines.rows
-            for alarm in by_name[turbine].alarms
-            if alarm.kind == "stopped" and alarm.incident and "status" not in alarm.latest.evidence
-        )
-        farms.append(FarmSummary(str(name), period, turbines, waterfall(turbines), shared))
+        shared_kwh = shared["energy_kwh"][shared["farm"] == name].sum()
+        farms.append(FarmSummary(str(name), period, turbines, waterfall(turbines), shared_kwh))
     return farms
 
 

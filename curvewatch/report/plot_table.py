@@ -1,39 +1,87 @@
 """The table that a turbine's pictures are drawn from: its trace, and what its neighbours did meanwhile."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import nan
+from typing import overload
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from curvewatch.losses.account import LossAccount
 from curvewatch.losses.neighbours import estimate
-from curvewatch.losses.periods import Floats, Periods
+from curvewatch.losses.periods import Floats, Mask, Periods
 from curvewatch.results.trace import DIRECTIONS, RAW
-from detector.curve.noise import WIND_GRID
 from detector.intake.density import STANDARD_DENSITY
-from detector.records import DAY
+from detector.records import DAY, PERIOD
 
 NOT_ACCEPTED = ("late", "time_jump", "bad_time")
 USUAL = 30 * DAY  # the first month that two turbines share sets what is usual between them
 
 
-def plot_table(account: LossAccount, neighbours: Sequence[Periods]) -> pd.DataFrame:
-    """Build the table for a turbine's figures.
+@dataclass(frozen=True)
+class PlotTable:
+    """Columns of numbers in order of time. Index it by a column's name, or by a mask or a slice of rows.
 
-    `heading_0` and so on are against each neighbour, and `heading` is their median. All values are numbers.
+    A report takes thousands of small slices of it, which with a DataFrame were most of its time.
     """
-    own, trace = account.periods, account.periods.run.table
-    table = trace[["timestamp", "wind_speed", "power", "yaw_error", "status"]].assign(**_on_the_curve(own))
-    # An impossible value would stretch every axis, and nothing can be expected of a frozen anemometer.
-    table.loc[own.having("out_of_range", "invented"), ["curve_wind", "curve_power"]] = nan
-    table.loc[own.having("out_of_range", "invented", "frozen"), ["expected_power", "sigma", "reference"]] = nan
-    raw = trace.reindex(columns=[f"raw_{signal}" for signal in RAW if signal not in DIRECTIONS])
-    table = pd.concat([table, raw], axis="columns").assign(**_against(own, neighbours))
-    found = account.records
-    table["booked_kwh"] = np.where((found.alarm >= 0) & ~found.standing, found.lost_kwh, 0.0)
-    table["neighbours_power"] = estimate(account.neighbours, own.time, own.rated_power)
-    return table[~own.having(*NOT_ACCEPTED)]
+
+    columns: dict[str, Floats]
+    status: NDArray[np.int8]  # each row's place in `statuses`
+    statuses: list[str]
+    step: float  # the usual seconds between rows
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    @overload
+    def __getitem__(self, key: str) -> Floats: ...
+    @overload
+    def __getitem__(self, key: slice | Mask) -> "PlotTable": ...
+    def __getitem__(self, key: str | slice | Mask) -> "Floats | PlotTable":
+        if isinstance(key, str):
+            return self.columns[key]
+        if isinstance(key, np.ndarray) and key.all():
+            return self
+        return replace(self, columns={name: each[key] for name, each in self.columns.items()}, status=self.status[key])
+
+    def between(self, start: float, end: float) -> "PlotTable":
+        """The rows from `start` up to `end`."""
+        return self[slice(*self["timestamp"].searchsorted([start, end]))]
+
+    def having(self, *statuses: str) -> Mask:
+        """The rows whose score has one of these statuses."""
+        return np.array([status in statuses for status in self.statuses], bool)[self.status]
+
+
+def means(groups: NDArray[np.intp], values: Floats) -> Floats:
+    """The mean of the known values in each of the groups 0, 1, 2 and so on; NaN for one that has none."""
+    known = np.isfinite(values)
+    counts = np.bincount(groups, known)
+    return np.bincount(groups, np.where(known, values, 0)) / np.where(counts, counts, nan)
+
+
+def plot_table(account: LossAccount) -> PlotTable:
+    """Build the table for a turbine's figures, over all its records, so that no figure depends on the period.
+
+    `heading_0` and so on are against each neighbour, and `heading` is their median.
+    """
+    own, found = account.periods, account.records
+    raw = (f"raw_{signal}" for signal in RAW if signal not in DIRECTIONS)
+    columns = {name: own.column(name) for name in ("timestamp", "wind_speed", "power", "yaw_error", *raw)}
+    columns |= _on_the_curve(own) | _against(own, [neighbour.periods for neighbour in account.neighbours])
+    columns["booked_kwh"] = np.where((found.alarm >= 0) & ~found.standing, found.lost_kwh, 0.0)
+    columns["neighbours_power"] = estimate(account.neighbours, own.time, own.rated_power)
+    status = own.run.table["status"].cat
+    step = max(float(np.median(np.diff(own.time))), PERIOD) if len(own.time) > 1 else PERIOD
+    return PlotTable(columns, status.codes.to_numpy(), list(status.categories), step)[~own.having(*NOT_ACCEPTED)]
+
+
+def wind_direction(own: Periods) -> Floats:
+    """Where the turbine believes that the wind comes from, in degrees."""
+    nacelle, vane, wind = map(own.column, ("raw_nacelle_direction", "raw_yaw_error", "raw_wind_direction"))
+    direction = np.where(np.isnan(nacelle), wind, nacelle + np.where(np.isnan(vane), 0, vane))
+    return np.where(np.abs(direction) < 2000, direction, nan)
 
 
 def _on_the_curve(own: Periods) -> dict[str, Floats]:
@@ -41,24 +89,23 @@ def _on_the_curve(own: Periods) -> dict[str, Floats]:
 
     Where the observer saw nothing, as for the service's topics, the scores and the accounts stand in.
     """
-    trace, settings, curve = own.run.table, own.run.settings, own.run.curve
-    power, wind, sigma = (trace[name].to_numpy(float) for name in ("power", "corrected_wind_speed", "sigma"))
-    by_power = settings.regulation == "stall" and settings.model.density in ("iec", "both")
-    expected = np.where(own.having("learning"), nan, own.potential)
-    reference = np.full(len(power), nan)
-    if curve and own.run.reference:
-        reference = expected + np.interp(wind, WIND_GRID, np.array(own.run.reference) - curve.profile())
-    stand_ins = {
-        "curve_wind": wind,
-        "curve_power": power * STANDARD_DENSITY / trace["air_density"].to_numpy(float) if by_power else power,
-        "expected_power": expected,
-        "sigma": sigma,
-        "reference": reference,
+    settings = own.run.settings
+    if "curve_wind" in own.run.table:
+        wind, power, expected, sigma = map(own.column, ("curve_wind", "curve_power", "curve_expected", "curve_sigma"))
+    else:
+        wind, power, sigma = map(own.column, ("corrected_wind_speed", "power", "sigma"))
+        expected = np.where(own.having("learning"), nan, own.potential)
+        if settings.regulation == "stall" and settings.model.density in ("iec", "both"):
+            power = power * STANDARD_DENSITY / own.column("air_density")
+    # An impossible value would stretch every axis, and nothing can be expected of a frozen anemometer.
+    impossible, unfounded = own.having("out_of_range", "invented"), own.having("out_of_range", "invented", "frozen")
+    return {
+        "curve_wind": np.where(impossible, nan, wind),
+        "curve_power": np.where(impossible, nan, power),
+        "expected_power": np.where(unfounded, nan, expected),
+        "sigma": np.where(unfounded, nan, sigma),
+        "reference": np.where(unfounded, nan, own.column("reference")),
     }
-    if "curve_wind" not in trace:
-        return stand_ins
-    seen = {"expected_power": "curve_expected", "sigma": "curve_sigma"}
-    return {name: trace[seen.get(name, name)].to_numpy(float) for name in stand_ins}
 
 
 def _against(own: Periods, neighbours: Sequence[Periods]) -> dict[str, Floats]:
@@ -67,46 +114,43 @@ def _against(own: Periods, neighbours: Sequence[Periods]) -> dict[str, Floats]:
     Each neighbour counts only while it runs normally, and the turbine itself only while it runs.
     """
     running = own.having("scored", "learning", "outside_curve", "pitch_curtailed")
-    direction, columns = np.where(running, _direction(own), nan), {}
+    direction, columns = wind_direction(own), {}
     theirs: dict[str, list[Floats]] = {"wind": [], "power": [], "expected": [], "made": []}
     for number, other in enumerate(neighbours):
         rows, near = other.nearest(own.time)
-        wind, power, expected = (
-            np.where(near & other.normal[rows] & running, other.run.table[name].to_numpy(float)[rows], nan)
-            for name in ("wind_speed", "power", "expected_power")
+        counts = near & other.normal[rows] & running
+        wind, power, expected, heading = (
+            np.where(counts, values[rows], nan)
+            for values in (*map(other.column, ("wind_speed", "power", "expected_power")), wind_direction(other))
         )
-        theirs["wind"].append(wind * _usual_ratio(own, own.run.table["wind_speed"].to_numpy(float), wind))
+        theirs["wind"].append(wind * _usual_ratio(own, own.column("wind_speed"), wind))
         theirs["power"].append(power * _usual_ratio(own, own.power, power))
         theirs["expected"].append(expected)
         theirs["made"].append(np.where(np.isnan(expected), nan, power))
-        turned = np.where(np.isnan(power), nan, direction - _direction(other)[rows])
-        columns[f"heading_{number}"] = _from_usual(own.time, turned)
+        columns[f"heading_{number}"] = _from_usual(own.time, direction - heading)
     blank = [np.full(len(own.time), nan)]
-    columns["heading"] = pd.DataFrame(np.transpose(list(columns.values()) or blank)).median(axis=1).to_numpy()
+    columns["heading"] = _median(np.array(list(columns.values()) or blank))
     for name, each in theirs.items():
-        known = np.isfinite(each or blank).sum(axis=0)
-        columns[f"their_{name}"] = np.nansum(each or blank, axis=0) / np.where(known, known, nan)
+        known = np.isfinite(values := np.array(each or blank))
+        counted = known.sum(axis=0)
+        columns[f"their_{name}"] = values.sum(axis=0, where=known) / np.where(counted, counted, nan)
     return columns
 
 
-def _direction(own: Periods) -> Floats:
-    """Where the turbine believes that the wind comes from."""
-    table = own.run.table.reindex(columns=["raw_nacelle_direction", "raw_yaw_error", "raw_wind_direction"])
-    nacelle, vane, wind = table.to_numpy(float).T
-    direction = np.where(np.isnan(nacelle), wind, nacelle + np.nan_to_num(vane))
-    return np.where(np.abs(direction) < 2000, direction, nan)
-
-
-def _first_month(time: Floats, known: Floats) -> np.ndarray:
-    rows = np.flatnonzero(np.isfinite(known))
-    return rows[time[rows] <= time[rows[:1]] + USUAL] if len(rows) else rows
+def _median(values: Floats) -> Floats:
+    """The median of each column's known values. NumPy's own takes ten times as long."""
+    ordered, known = np.sort(values, axis=0), np.isfinite(values).sum(axis=0)
+    return np.asarray(np.take_along_axis(ordered, np.array([(known - 1) // 2, known // 2]), axis=0).mean(axis=0))
 
 
 def _usual_ratio(own: Periods, mine: Floats, other: Floats) -> float:
     rows = np.isfinite(mine + other) & own.normal
-    return float(mine[rows].sum() / other[rows].sum()) if other[rows].sum() > 0 else 1.0
+    total = other.sum(where=rows)
+    return float(mine.sum(where=rows) / total) if total > 0 else 1.0
 
 
 def _from_usual(time: Floats, turned: Floats) -> Floats:
-    usual = np.angle(np.exp(1j * np.radians(turned[_first_month(time, turned)])).sum(), deg=True)
-    return np.asarray((turned - usual + 180) % 360 - 180)
+    rows = np.flatnonzero(np.isfinite(turned))
+    first_month = turned[rows[time[rows] <= time[rows[:1]] + USUAL]]
+    turned = turned - np.angle(np.exp(1j * np.radians(first_month)).sum(), deg=True)
+    return np.asarray(turned - 360 * np.rint(turned / 360))

@@ -1,27 +1,30 @@
 """One turbine's part of the report."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from math import nan
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from curvewatch.losses.account import LossAccount, LossEntry, loss_table
+from curvewatch.losses.account import LOST, LossAccount, LossEntry, loss_table, lost_by_id
 from curvewatch.losses.measured_curve import AnnualEnergy, annual_energy
 from curvewatch.report.alarm_figures import alarm_figures
+from curvewatch.report.axes import time_axis
 from curvewatch.report.energy import EnergyTable, Step, energy_table, waterfall
 from curvewatch.report.farm_figures import against_neighbours, standing_offset
-from curvewatch.report.plot_table import plot_table
+from curvewatch.report.plot_table import PlotTable, plot_table
 from curvewatch.report.turbine_figures import against_warranted, performance, power_curves
 from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
+from curvewatch.results.as_of import as_of
 from curvewatch.results.calendar import Span
 from curvewatch.results.turbine_run import TurbineRun, incidents_of
 from detector.farm.view import StandingOffset
 from detector.kinds import RUNNING_LOSSES
-from detector.records import PERIOD, Kind
+from detector.records import Kind
 
 # A fleet shares these pictures of alarms, which keeps the page to a size that a browser opens at once.
 PICTURES, LEAST_PICTURES = 480, 4
@@ -44,8 +47,10 @@ class TurbineSection:
     period: Span = field(default_factory=Span)
     start: float = nan
     end: float = nan
+    last_record: float = nan  # before the period's end, and maybe before its start
     entries: list[LossEntry] = field(default_factory=list)
-    alarms: list[AlarmHistory] = field(default_factory=list)
+    events: pd.DataFrame | None = None  # its loss events, up to the period's end
+    alarms: list[AlarmHistory] = field(default_factory=list)  # as they stood at the period's end
     costs: dict[str, float] = field(default_factory=dict)  # kWh in the period, by alarm id
     incidents: list[IncidentHistory] = field(default_factory=list)
     months: EnergyTable | None = None
@@ -65,7 +70,7 @@ class TurbineSection:
 
     @property
     def lost_kwh(self) -> float:
-        return sum(self.costs.values())
+        return sum(entry.energy_kwh for entry in self.entries if entry.cause in LOST and entry.energy_kwh > 0)
 
     @property
     def open_alarms(self) -> list[AlarmHistory]:
@@ -80,21 +85,20 @@ class TurbineSection:
         return self.statuses["scored"] > 0
 
     @property
-    def causes(self) -> list[tuple[Kind, int, float]]:
-        """Each kind of alarm, how many there were and the kWh that they cost, the costliest first."""
-        counts = Counter(alarm.kind for alarm in self.alarms if not alarm.is_false)
-        lost = {kind: sum(self.costs[alarm.id] for alarm in self.alarms if alarm.kind == kind) for kind in counts}
-        return sorted(((kind, count, lost[kind]) for kind, count in counts.most_common()), key=lambda row: -row[2])
+    def kinds(self) -> list[tuple[Kind, int]]:
+        """Each kind of alarm and how many there were, the most frequent first."""
+        return Counter(alarm.kind for alarm in self.alarms if not alarm.is_false).most_common()
 
 
 def draw_sections(
     runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount], processes: int
-) -> list[TurbineSection]:
+) -> Iterator[TurbineSection]:
     """Draw each turbine's section, in several processes if allowed."""
     if min(processes, len(runs)) <= 1:
-        return [turbine_section(run, accounts, len(runs)) for run in runs]
+        yield from (turbine_section(run, accounts, len(runs)) for run in runs)
+        return
     with ProcessPoolExecutor(min(processes, len(runs)), initializer=_Worker.start, initargs=(runs, accounts)) as pool:
-        return list(pool.map(_Worker.draw, range(len(runs))))
+        yield from pool.map(_Worker.draw, range(len(runs)))
 
 
 class _Worker:
@@ -113,21 +117,32 @@ class _Worker:
 
 
 def turbine_section(
-    run: TurbineRun, fleet: Mapping[str, LossAccount], fleet_size: int, pictured: Collection[str] | None = None
+    run: TurbineRun,
+    fleet: Mapping[str, LossAccount],
+    fleet_size: int,
+    pictured: Collection[str] | None = None,
+    zone: str = "UTC",
 ) -> TurbineSection:
     """Draw one turbine's figures, and those of the alarms whose ids are `pictured`.
 
     By default those are its most important alarms: the larger the fleet, the fewer.
     """
-    account, alarms = fleet.get(run.name), run.alarms
+    account = fleet.get(run.name)
+    events = account.events[account.events["start"] < run.period.end] if account else None
+    so_far, costs = ({}, {}) if events is None else (lost_by_id(events), lost_by_id(events[events["in_period"]]))
+    alarms = [as_of(alarm, run.period.end, so_far) for alarm in run.alarms]
     section = TurbineSection(
-        *(run.name, run.view.rated_power, run.period_counts, run.latest_notes, run.unjudged_why),
-        uncompared=run.member.uncompared,
-        is_retired=run.is_retired,
+        *(run.name, run.view.rated_power, run.period_counts),
+        notes=[] if _is_past(run) else run.latest_notes,  # they have no date
+        unjudged_why=run.unjudged_why,
+        uncompared="" if _is_past(run) else run.member.uncompared,
+        is_retired=run.is_retired and not _is_past(run),
         zone=run.settings.local_timezone,
         period=run.period,
+        last_record=run.table["timestamp"][run.table["timestamp"] < run.period.end].max(),
+        events=events,
         alarms=alarms,
-        costs={alarm.id: account.cost_in_period(alarm) if account else 0.0 for alarm in alarms},
+        costs={alarm.id: float(np.nan_to_num(costs.get(alarm.id, 0.0))) for alarm in alarms},
         incidents=incidents_of([run]),
     )
     if not (account and account.entries):
@@ -136,33 +151,37 @@ def turbine_section(
     section.lacks_alarms = any(entry.lacks_alarms for entry in account.entries)
     section.months = energy_table(loss_table({run.name: account}), "month")
     section.waterfall = waterfall(section.months)
-    neighbours = [neighbour.periods for neighbour in account.neighbours]
-    section.neighbours = [neighbour.run.name for neighbour in neighbours]
-    if (table := plot_table(account, neighbours)).empty:
+    section.neighbours = [neighbour.periods.run.name for neighbour in account.neighbours]
+    if not len(table := plot_table(account)):
         return section
-    if len(shown := table.iloc[slice(*table["timestamp"].searchsorted(list(run.period)))]):
-        _draw_overview(section, account, shown, grain=2 if fleet_size <= SMALL_FLEET else 5)
+    if len(shown := table.between(*run.period)):
+        _draw_overview(section, account, shown, 2 if fleet_size <= SMALL_FLEET else 5, zone)
     if pictured is None:
         # A stop needs no picture to be believed.
         ranked = sorted(
             alarms, key=lambda each: (not each.incident, _is_notified_loss(each), each.importance), reverse=True
         )
         pictured = {alarm.id for alarm in ranked[: max(LEAST_PICTURES, PICTURES // fleet_size)]}
-    step = max(float(table["timestamp"].diff().median()), PERIOD) if len(table) > 1 else PERIOD
-    section.pictures = {alarm.id: alarm_figures(alarm, table, step) for alarm in alarms if alarm.id in pictured}
+    section.pictures = {alarm.id: alarm_figures(alarm, table, zone) for alarm in alarms if alarm.id in pictured}
     return section
 
 
-def _draw_overview(section: TurbineSection, account: LossAccount, table: pd.DataFrame, grain: int) -> None:
+def _draw_overview(section: TurbineSection, account: LossAccount, table: PlotTable, grain: int, zone: str) -> None:
     run, alarms = account.periods.run, [alarm for alarm in section.alarms if not alarm.is_false]
-    section.curves = power_curves(table, alarms, run.curve, grain)
-    section.performance = performance(table, alarms, section.start, section.end)
-    figures = against_neighbours(table, alarms, section.neighbours), standing_offset(run.offsets)
+    section.curves = power_curves(table, alarms, None if _is_past(run) else run.curve, grain)
+    x = time_axis(section.start, section.end, zone=zone)
+    section.performance = performance(table, alarms, x)
+    figures = against_neighbours(table, alarms, section.neighbours, x), standing_offset(run.offsets)
     section.farm_figures = [figure for figure in figures if figure]
     section.offset = run.offsets[-1] if run.offsets else None
     if account.warranted and len(account.bins):
         section.warranted = against_warranted(account.bins, account.warranted, run.settings.warranted_density)
         section.annual = annual_energy(account.periods, account.bins, account.warranted)
+
+
+def _is_past(run: TurbineRun) -> bool:
+    """Whether the turbine has had records since the period, so that its present state says nothing of that."""
+    return bool(run.view.last_score and run.view.last_score.timestamp >= run.period.end)
 
 
 def _is_notified_loss(alarm: AlarmHistory) -> bool:

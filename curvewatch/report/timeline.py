@@ -13,12 +13,12 @@ LONGEST_NAME = 24
 LEAST_BAR = 0.003  # of the width: an alarm of an hour must still show among years
 
 
-def timeline(sections: list[TurbineSection], zone: str) -> Markup:
+def timeline(sections: list[TurbineSection]) -> Markup:
     """Draw a row of alarm bars for each turbine.
 
     Performance alarms take the upper part of a turbine's row, since a stop or a gap can overlap them.
     """
-    axis = time_axis(min(each.start for each in sections), max(each.end for each in sections), 12, zone)
+    axis = time_axis(min(each.start for each in sections), max(each.end for each in sections), steps=12)
     left = 12 + 8 * min(max(len(each.name) for each in sections), LONGEST_NAME)
     upper, lower, gap = (14, 8, 8) if len(sections) <= SMALL_FLEET else (7, 4, 3)
     bottom = len(sections) * (upper + lower + gap)
@@ -40,7 +40,7 @@ def timeline(sections: list[TurbineSection], zone: str) -> Markup:
         for alarm in (each for each in section.alarms if not each.is_false):
             lane = (top + upper, lower) if alarm.kind in NOT_PERFORMANCE else (top, upper)
             lost = energy(section.costs[alarm.id])
-            tip = f"{section.name}: {KINDS[alarm.kind]} from {moment(alarm.since, zone)}, {lost} lost"
+            tip = f"{section.name}: {KINDS[alarm.kind]} from {moment(alarm.since)}, {lost} lost"
             shape = bar(alarm.since, alarm.end, *lane, alarm.kind)
             parts.append(f'<a href="#alarm-{alarm.id}"><title>{escape(tip)}</title>{shape}</a>')
     seen = {alarm.kind for section in sections for alarm in section.alarms}

@@ -1,14 +1,19 @@
 """A turbine's power curve, and its performance over time."""
 
+from math import nan
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from curvewatch.losses.measured_curve import WarrantedCurve
-from curvewatch.report.axes import number_axis, time_axis
+from curvewatch.losses.periods import Floats
+from curvewatch.report.axes import Axis, number_axis
 from curvewatch.report.chart import Panel, figure
 from curvewatch.report.labels import NOT_PERFORMANCE
+from curvewatch.report.plot_table import PlotTable, means
 from curvewatch.results.alarm_history import AlarmHistory
 from detector.curve.bins import method_of_bins
 from detector.curve.learner import LEARNABLE
@@ -18,9 +23,31 @@ from detector.curve.window import WIND
 from detector.records import DAY, HOUR
 
 WIND_LABEL = "Corrected wind speed (m/s)"
+REFERENCE_LABEL = "Reference curve (frozen)"
+LAST_RECORDS = 1000  # whose expected power stands for the curve at the end of a past period
 PERIODS = {"hour": HOUR, "6 hours": 6 * HOUR, "day": DAY, "week": 7 * DAY, "30 days": 30 * DAY}
 MOST_PERIODS = 200
 LEAST_LOAD = 0.03  # of the highest power; the ratio of a calm period is noise
+
+
+class ExpectedCurve(NamedTuple):
+    """Means in bins of wind speed, in m/s and kW."""
+
+    wind: Floats
+    power: Floats
+    sigma: Floats
+    reference: Floats
+
+
+def expected_curve(*tables: PlotTable) -> ExpectedCurve:
+    """The power curve as it was for these records, from what was expected of them."""
+    names = "curve_wind", "expected_power", "sigma", "reference", "curve_power", "power"
+    columns = np.hstack([[table[name] for name in names] for table in tables])
+    wind, *expected, corrected, power = columns[:, np.isfinite(columns[0] + columns[1])]
+    # A stall-regulated turbine's curve is one of corrected power.
+    to_curve = np.divide(corrected, power, out=np.ones(len(power)), where=np.abs(power) > 0)
+    bins = np.unique(np.rint(wind * 3), return_inverse=True)[1]
+    return ExpectedCurve(means(bins, wind), *(means(bins, each * to_curve) for each in expected))
 
 
 def line_with_band(panel: Panel, wind: ArrayLike, mean: ArrayLike, sigma: ArrayLike, label: str) -> None:
@@ -39,15 +66,18 @@ def curve_with_band(panel: Panel, curve: Curve, label: str) -> None:
     line_with_band(panel, WIND_GRID, curve.profile(), sigma, label)
 
 
-def power_curves(table: pd.DataFrame, alarms: list[AlarmHistory], curve: Curve | None, grain: int) -> list[Markup]:
-    """Every record with the GP, and beside it the IEC bins of the normal ones."""
+def power_curves(table: PlotTable, alarms: list[AlarmHistory], curve: Curve | None, grain: int) -> list[Markup]:
+    """Plot every record with the curve at their end, and beside it the IEC bins of the normal ones.
+
+    With no `curve`, as for a past period, it is drawn from what was expected of the last records, if anything was.
+    """
     wind, power = table["curve_wind"], table["curve_power"]
     alarmed = np.zeros(len(table), bool)
     for alarm in alarms:
         if alarm.kind not in ("sensor_fault", "no_data", "heading_shift"):
             first, last = table["timestamp"].searchsorted([alarm.since, alarm.end])
             alarmed[first : last + alarm.is_open] = True
-    usable = table["status"].isin(LEARNABLE).to_numpy()
+    usable = table.having(*LEARNABLE)
     normal, aside = usable & ~alarmed, ~usable & ~alarmed
     x = number_axis(WIND_LABEL, 0, wind, steps=9)
     y = number_axis("Power (kW)", 0, power, 1.04 * curve.rated_power if curve else 0)
@@ -55,14 +85,23 @@ def power_curves(table: pd.DataFrame, alarms: list[AlarmHistory], curve: Curve |
     records.dots(wind[normal], power[normal], "normal", "Normal", grain)
     records.dots(wind[aside], power[aside], "aside", "Set aside", grain)
     records.dots(wind[alarmed], power[alarmed], "alarmed", "In an alarm", grain)
+    label = "Its curve at the end"
     if curve:
-        curve_with_band(records, curve, "GP mean at the end")
-        binned.line(WIND_GRID, curve.profile(), "expected", "GP mean at the end")
+        curve_with_band(records, curve, label)
+        binned.line(WIND_GRID, curve.profile(), "expected", label)
+    else:
+        then = expected_curve(table[table.having("scored")][-LAST_RECORDS:])
+        line_with_band(records, then.wind, then.power, then.sigma, label)
+        binned.line(then.wind, then.power, "expected", label)
     bins = method_of_bins(wind[normal], power[normal])
     binned.whiskers(bins.wind, bins.power - 2 * bins.sd, bins.power + 2 * bins.sd, "actual")
     binned.dots(bins.wind, bins.power, "actual large", "IEC bins of normal records, ±2 sd")
-    figures = [figure("Power curve", records)]
-    return [*figures, figure("IEC binned power curve", binned)] if len(bins.wind) else figures
+    caption = (
+        "Look for shapes under the band: a shelf is a power cap, a row at zero is a stop, and a second curve is a loss."
+    )
+    figures = [figure("Power curve", records, caption=caption)]
+    caption = "The bins should lie on the line. If they leave it, the turbine changed during the period."
+    return [*figures, figure("IEC binned power curve", binned, caption=caption)] if len(bins.wind) else figures
 
 
 def against_warranted(bins: pd.DataFrame, warranted: WarrantedCurve, density: float) -> list[Markup]:
@@ -75,40 +114,53 @@ def against_warranted(bins: pd.DataFrame, warranted: WarrantedCurve, density: fl
     gaps = Panel(x, number_axis("Measured less warranted (kW)", gap, -least, least), 450, 260)
     gaps.bars(bins["bin"], 0.35, 0, gap, "expected")
     gaps.level(0, "zero")
-    return [figure("Measured and warranted power curve", curves), figure("Measured less warranted power", gaps)]
+    return [
+        figure("Measured and warranted power curve", curves, caption="Look for bins under the warranted curve."),
+        figure(
+            "Measured less warranted power",
+            gaps,
+            caption="A gap on the steep part alone may be the anemometer's. One at rated power is not.",
+        ),
+    ]
 
 
-def performance(table: pd.DataFrame, alarms: list[AlarmHistory], start: float, end: float) -> Markup | None:
-    """Energy made while running, against the sliding curve and against the frozen one."""
-    rows = table[table["status"].isin(["scored", "pitch_curtailed"]) & (table["expected_power"] > 0)]
-    name, period = period_for(start, end)
-    sliding, frozen = (ratios(rows, column, period) for column in ("expected_power", "reference"))
-    if sliding.isna().all():
+def performance(table: PlotTable, alarms: list[AlarmHistory], x: Axis) -> Markup | None:
+    """Plot the energy made while running, against the learned curve and against the frozen one."""
+    name, places, time = periods_in(table)
+    running = table.having("scored", "pitch_curtailed") & (table["expected_power"] > 0)
+    power = np.where(running, table["power"], nan)
+    learned, frozen = (ratios(places, power, table[column]) for column in ("expected_power", "reference"))
+    if np.isnan(learned).all():
         return None
-    y = number_axis(f"Energy made while running, each {name} (% of expected)", sliding, frozen, 90, 110, steps=4)
-    panel = Panel(time_axis(start, end), y, 780, 190)
+    y = number_axis(f"Energy made while running, each {name} (% of expected)", learned, frozen, 90, 110, steps=4)
+    panel = Panel(x, y, 780, 190)
+    shade_alarms(panel, alarms)
+    panel.level(100, "zero")
+    panel.line(time, frozen, "reference", "Against the frozen reference curve")
+    panel.line(time, learned, "expected", "Against its recent curve")
+    panel.dots(time, learned, "expected")
+    caption = "Look for a lasting fall. A slow loss shows only against the reference, and so do the seasons."
+    return figure("Performance over time", panel, caption=caption)
+
+
+def shade_alarms(panel: Panel, alarms: list[AlarmHistory]) -> None:
+    """Shade the times of the performance alarms."""
     for alarm in alarms:
         if alarm.kind not in NOT_PERFORMANCE:
             panel.span(alarm.since, alarm.end, "during", "Performance alarm")
-    panel.level(100, "zero")
-    panel.line(frozen.index, frozen, "reference", "Against the frozen reference curve")
-    panel.line(sliding.index, sliding, "expected", "Against the sliding curve")
-    panel.dots(sliding.index, sliding, "expected")
-    return figure("Performance over time", panel)
 
 
-def period_for(start: float, end: float) -> tuple[str, float]:
-    """The name and the seconds of the periods in which a span of time is drawn."""
-    fitting = (each for each in PERIODS.items() if each[1] * MOST_PERIODS >= end - start)
-    return next(fitting, list(PERIODS.items())[-1])
+def periods_in(table: PlotTable) -> tuple[str, NDArray[np.intp], Floats]:
+    """Divide a table's time into few enough periods to draw: their name, each row's period, and their middles."""
+    time = table["timestamp"]
+    fitting = (each for each in PERIODS.items() if each[1] * MOST_PERIODS >= time[-1] - time[0])
+    name, seconds = next(fitting, list(PERIODS.items())[-1])
+    places = (time / seconds).astype(int)
+    return name, places - places[0], means(places - places[0], time)
 
 
-def ratios(rows: pd.DataFrame, expected: str, period: float, actual: str = "power") -> "pd.Series[float]":
-    """Actual over expected power in per cent, indexed by the middle of each period."""
-    rows = rows.dropna(subset=expected)
-    if rows.empty:
-        return pd.Series(dtype=float)
-    places = (rows["timestamp"] // period).astype(int)
-    means = rows.groupby(places)[[actual, expected, "timestamp"]].mean().reindex(range(places.min(), places.max() + 1))
-    shares = (100 * means[actual] / means[expected]).where(means[expected] > LEAST_LOAD * rows[expected].max())
-    return shares.set_axis(means["timestamp"])
+def ratios(places: NDArray[np.intp], actual: Floats, expected: Floats) -> Floats:
+    """Actual over expected power in each period, in per cent."""
+    both = np.isfinite(actual + expected)
+    made, due = (means(places, np.where(both, each, nan)) for each in (actual, expected))
+    return 100 * made / np.where(due > LEAST_LOAD * expected.max(where=both, initial=0), due, nan)

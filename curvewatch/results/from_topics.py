@@ -13,8 +13,9 @@ from msgspec.structs import replace
 from curvewatch.config import Config
 from curvewatch.config.plant import open_decoder
 from curvewatch.fleet import Fleet
+from curvewatch.results.abandoned import close_abandoned
 from curvewatch.results.alarm_history import alarm_histories
-from curvewatch.results.calendar import Selection, Span
+from curvewatch.results.calendar import Selection, Span, month_at, month_start
 from curvewatch.results.trace import TraceBuilder, records_table
 from curvewatch.results.turbine_run import TurbineRun, attach_incidents
 from detector.curve.saved import NORMAL
@@ -33,32 +34,45 @@ from streams.notes import NoteBook
 
 T = TypeVar("T")
 AT_ONCE = 100_000  # messages that are held as objects before they become columns
+# Up to so many turbines are read whole, for the year to date and the work list. Each takes about 8 MB a year.
+MOST_WITH_HISTORY = 60
 NEVER = Span(inf, inf)  # the period of a turbine that was not asked for
 
 
 def gather(archive: Archive, config: Config, selection: Selection) -> list[TurbineRun]:
-    """The turbines that have state, or scores in the period, by name. Curves are as they stand now."""
-    fleet = Fleet(config)
+    """The selected turbines that have state or scores, by name. Curves are as they stand now."""
+    fleet, notes = Fleet(config), NoteBook(archive.notes())
     states, farms = _stored(archive, config)
     members = {name: member for farm in farms for name, member in farm.members.items()}
-    events: dict[str, list[AlarmEvent]] = defaultdict(list)
-    for event in archive.alarms():
-        events[event.turbine].append(event)
 
     @cache
     def period_of(name: str) -> Span:
         settings = fleet.settings(name)
         return selection.period.span(settings.local_timezone) if selection.holds(settings.farm) else NEVER
 
-    wider = _spans_of_alarms(events, members, period_of)
-    since = min([selection.period.span("UTC").start - DAY, *(span.start for span in wider.values())])
-    spans = cache(lambda name: wider.get(name) or period_of(name))
+    restored = {name: restore_turbine(fleet, name, parts) for name, parts in states.items() if period_of(name) != NEVER}
+    alarms = [event for event in archive.alarms() if period_of(event.turbine) != NEVER]
+    incidents = [event for event in archive.incidents() if selection.holds(event.farm)]
+    if not archive.unreadable[config.kafka.topics.state]:
+        views = [turbine.view() for turbine, *_ in restored.values()]
+        unread = [name for name, (*_, doubts) in restored.items() if doubts]
+        alarms += close_abandoned(alarms, views, farms, unread)
+        incidents += close_abandoned(incidents, views, farms, unread)
+    events: dict[str, list[AlarmEvent]] = defaultdict(list)
+    for event in alarms:
+        events[event.turbine].append(event)
+
+    read = Span() if len(restored) <= MOST_WITH_HISTORY else _around(selection.period.span("UTC"))
+    wider = _spans_of_alarms(events, members, period_of, read)
+    spans = cache(lambda name: wider.get(name, read) if period_of(name) != NEVER else NEVER)
+    since = min(span.start for span in (read, *wider.values()))
     builders, counts = _traced(each for each in archive.scores(since) if spans(each.turbine).holds(each.timestamp))
-    records = _records(archive, config, selection.period.span("UTC").start - DAY, period_of) if builders else {}
+    records = _records(archive, config, since, spans) if builders else {}
 
     runs, alarms_known_from = [], archive.complete_from(config.kafka.topics.alarms)
-    for name in sorted(name for name in {*states, *builders} if period_of(name) != NEVER):
-        turbine, reference, notes = restore_turbine(fleet, name, states.get(name))
+    retired = {note.turbine for note in notes[""].standing("retire")} - states.keys()
+    for name in sorted({*restored, *builders}):
+        turbine, reference, doubts = restored.get(name) or restore_turbine(fleet, name, None)
         if name not in builders and turbine.clock < period_of(name).start:
             # One blank record, so that a turbine which was silent throughout is in the accounts.
             builders[name].add(
@@ -66,20 +80,28 @@ def gather(archive: Archive, config: Config, selection: Selection) -> list[Turbi
             )
         trace = builders[name].trace(records.get(name, records_table([])), raw=True)
         run = TurbineRun(
-            name, turbine.settings, turbine.view(), turbine.curve, trace, events[name], counts[name], notes
+            name, turbine.settings, turbine.view(), turbine.curve, trace, events[name], counts[name], doubts
         )
-        if notes or name not in states:  # it has started afresh here, which says nothing of the service
+        if doubts or name not in states:  # it has started afresh here, which says nothing of the service
             run.view = replace(run.view, unjudged="", unjudged_why="")
         run.reference, run.member, run.period = reference, members.get(name, MemberView()), period_of(name)
-        run.alarms_known_from = alarms_known_from
+        run.alarms_known_from, run.is_retired = alarms_known_from, name in retired
         runs.append(run)
-    still_open = [incident for farm in farms for incident in farm.incidents]
-    attach_incidents(runs, archive.incidents(), still_open, NoteBook(archive.notes()))
+    attach_incidents(runs, incidents, [incident for farm in farms for incident in farm.incidents], notes)
     return runs
 
 
+def _around(period: Span) -> Span:
+    """The whole months of a period, which the accounts' monthly curves need, and a day more for any time zone."""
+    first, last = (month_at(min(max(time, 0), 9e9), "UTC") for time in (period.start, period.end - 1))
+    return Span(month_start(first, "UTC") - DAY, month_start(last + 1, "UTC") + DAY)
+
+
 def _spans_of_alarms(
-    events: Mapping[str, list[AlarmEvent]], members: Mapping[str, MemberView], period_of: Callable[[str], Span]
+    events: Mapping[str, list[AlarmEvent]],
+    members: Mapping[str, MemberView],
+    period_of: Callable[[str], Span],
+    read: Span,
 ) -> dict[str, Span]:
     """What to read of turbines whose losses reach beyond the period, and of their neighbours.
 
@@ -90,7 +112,7 @@ def _spans_of_alarms(
         for alarm in alarm_histories(own, (), inf):
             if alarm.kind in (*RUNNING_LOSSES, "stopped") and period_of(name).overlaps(alarm.since, alarm.cleared):
                 for each in name, *members.get(name, MemberView()).neighbours:
-                    start, end = spans.get(each, period_of(name))
+                    start, end = spans.get(each, read)
                     spans[each] = Span(min(start, alarm.since), max(end, alarm.cleared))
     return spans
 
@@ -149,12 +171,10 @@ def _traced(scores: Iterable[Score]) -> tuple[dict[str, TraceBuilder], dict[str,
     return builders, counts
 
 
-def _records(
-    archive: Archive, config: Config, since: float, period_of: Callable[[str], Span]
-) -> dict[str, pd.DataFrame]:
+def _records(archive: Archive, config: Config, since: float, spans: Callable[[str], Span]) -> dict[str, pd.DataFrame]:
     """Read each turbine's input records, as far as they are still kept: scores hold no set point, status or pitch."""
     records = open_decoder(config).records(archive.inputs(since))
-    kept = (each for each in records if period_of(each.turbine).overlaps(each.timestamp - PERIOD, each.timestamp))
+    kept = (each for each in records if spans(each.turbine).overlaps(each.timestamp - PERIOD, each.timestamp))
     table = pd.concat([records_table(batch) for batch in _batches(kept)] or [records_table([])])
     table = table.drop_duplicates(["turbine", "timestamp"]).sort_values("timestamp")
     return {str(name): own for name, own in table.groupby("turbine", observed=True)}

@@ -12,11 +12,11 @@ from curvewatch.replay.state_file import read_state, refusal, unpack_trace
 from curvewatch.results.calendar import Selection
 from curvewatch.results.status_log import end_open_statuses, merge_logs
 from curvewatch.results.turbine_run import TurbineRun, attach_incidents
+from curvewatch.state_commands import notes_of_state
 from curvewatch.terminal import progress
 from detector.errors import UnreadableState
 from detector.farm.view import MemberView
 from detector.records import Output, Status
-from streams.notes import read_notes
 
 
 class Results(NamedTuple):
@@ -70,5 +70,6 @@ def _from_state(path: Path, config: Config, selection: Selection) -> list[Turbin
             runs.append(run)
     except UnreadableState as error:
         raise refusal(path, str(error)) from None
-    attach_incidents(runs, state.incidents, [each for view in views for each in view.incidents], read_notes(path))
+    still_open = [incident for view in views for incident in view.incidents]
+    attach_incidents(runs, state.incidents, still_open, notes_of_state(path, state.turbines))
     return runs

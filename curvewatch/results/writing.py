@@ -1,20 +1,27 @@
-"""Writes the tables and the report, for `replay` and `report` alike."""
+"""Makes the tables, the statement and the report, for `replay`, `report` and the console alike."""
 
-from collections.abc import Mapping, Sequence
+import traceback
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
+from typing import TypeVar
 
-from curvewatch.actions.work_list import actions_csv, work_list, work_list_html
+from curvewatch.actions.work_list import WorkItem, actions_csv, work_list, work_list_html
 from curvewatch.losses.account import loss_accounts
 from curvewatch.losses.measured_curve import WarrantedCurve
+from curvewatch.results.statement import statement_csv
 from curvewatch.results.tables import tables
 from curvewatch.results.turbine_run import TurbineRun
+from curvewatch.terminal import progress, say, warn
 from detector.errors import BadInput
 from detector.settings import TurbineSettings
 from streams.files.warranted import read_warranted
 from streams.files.writers import staged
 from streams.wire import iso_time
+
+T = TypeVar("T")
+PAGES = ("statement.html", "report.html")
 
 
 def load_warranted(turbines: Mapping[str, TurbineSettings]) -> dict[str, WarrantedCurve]:
@@ -35,6 +42,71 @@ def check_period(runs: Sequence[TurbineRun]) -> None:
         raise BadInput(f"No record lies between --from and --to. The records run from {first} to {last}.")
 
 
+class ResultFiles:
+    """The tables and pages of some turbines' period. The turbines `beside` serve only as neighbours.
+
+    The accounts must succeed. A part that fails beyond them is left out, with a warning, and costs nothing else.
+    """
+
+    def __init__(
+        self, runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedCurve], beside: Sequence[TurbineRun] = ()
+    ) -> None:
+        self._runs, self._left_out = runs, list[str]()
+        self._accounts = loss_accounts(sorted([*runs, *beside], key=lambda run: run.name), warranted)
+        self._shown = {run.name: self._accounts[run.name] for run in runs if run.name in self._accounts}
+
+    def tables(self) -> dict[str, bytes | None]:
+        """The content of each CSV file by name, or None for one that is left out."""
+        optional = {
+            "statement.csv": lambda: statement_csv(self._shown),
+            "actions.csv": lambda: actions_csv(self._jobs or []) if self._jobs is not None else None,
+        }
+        return tables(self._runs, self._shown) | {name: self._optional(name, make) for name, make in optional.items()}
+
+    def statement(self) -> str:
+        """The content of `statement.html`."""
+        from curvewatch.report.statement import statement_html
+
+        return statement_html(self._runs, self._shown, self._jobs)
+
+    def report(self, notes: list[str], processes: int, advance: Callable[[int], None]) -> str:
+        """The content of `report.html`. `advance` is told of each turbine that has been drawn."""
+        from curvewatch.report.page import report_html
+        from curvewatch.report.section import draw_sections
+        from curvewatch.uplift.output import report_sections
+
+        sections = []
+        for section in draw_sections(self._runs, self._accounts, processes):
+            sections.append(section)
+            advance(1)
+        jobs, names = self._jobs or [], [section.name for section in sections]
+        top = [self._optional("The work list", lambda: work_list_html(jobs, names))]
+        middle = [self._optional("The uplift", lambda: report_sections(self._accounts, list(self._shown)))]
+        return report_html(
+            sections, notes, list(filter(None, top)), list(filter(None, middle)), len(jobs), self._left_out
+        )
+
+    def pages(self, notes: list[str], processes: int, advance: Callable[[int], None]) -> dict[str, bytes | None]:
+        """The content of each of PAGES, or None for one that is left out."""
+        makers = self.statement, lambda: self.report(notes, processes, advance)
+        pages = {name: self._optional(name, make) for name, make in zip(PAGES, makers, strict=True)}
+        return {name: None if page is None else page.encode(errors="replace") for name, page in pages.items()}
+
+    @cached_property
+    def _jobs(self) -> list[WorkItem] | None:
+        return self._optional("The work list", lambda: work_list(self._shown))
+
+    def _optional(self, part: str, make: Callable[[], T]) -> T | None:
+        try:
+            return make()
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            cause = f"{type(error).__name__}: {error}, in {Path(place.filename).name} line {place.lineno}"
+            self._left_out.append(f"{part} is left out, as making it failed ({cause}). Please report this as a bug.")
+            warn(self._left_out[-1])
+            return None
+
+
 def write_results(
     folder: Path,
     runs: Sequence[TurbineRun],
@@ -43,23 +115,21 @@ def write_results(
     drawing: int,
     beside: Sequence[TurbineRun] = (),
 ) -> None:
-    """Write the tables and the report. A failure leaves earlier files as they were.
+    """Write the tables and the pages. A failure leaves earlier files as they were.
 
-    `drawing` is how many processes may draw the report; with none there is no report. The turbines `beside` serve
-    only as neighbours.
+    `drawing` is how many processes may draw the report; with none there are no pages.
     """
-    accounts = loss_accounts(sorted([*runs, *beside], key=lambda run: run.name), warranted)
+    with progress("Making the tables", None):
+        results = ResultFiles(runs, warranted, beside)
+        files = results.tables() | dict.fromkeys(PAGES)
+    if drawing:
+        with progress("Drawing the report", len(runs) + 1) as advance:
+            files |= results.pages(notes, drawing, advance)
     with ExitStack() as stack:
-        shown = {run.name: accounts[run.name] for run in runs if run.name in accounts}
-        work = work_list(shown)
-        for name, content in (tables(runs, shown) | {"actions.csv": actions_csv(work)}).items():
-            stack.enter_context(staged(folder / name)).write_bytes(content)
-        if drawing:
-            from curvewatch.report import draw_sections, write_report
-            from curvewatch.uplift.output import report_sections
-
-            page, sections = stack.enter_context(staged(folder / "report.html")), draw_sections(runs, accounts, drawing)
-            top = work_list_html(work, [section.name for section in sections])
-            write_report(
-                page, sections, notes, top=[top], middle=[report_sections(accounts, list(shown))], jobs=len(work)
-            )
+        for name, content in files.items():
+            if content is not None:
+                stack.enter_context(staged(folder / name)).write_bytes(content)
+    for name, content in files.items():
+        if content is None and (folder / name).is_file():
+            (folder / name).unlink()
+            say(f"Removed the {name} of an earlier run, which no longer fits the results beside it.")

@@ -14,7 +14,7 @@ import pytest
 from msgspec.structs import replace
 
 from curvewatch.config import Config
-from curvewatch.replay.history import apply_command
+from curvewatch.operator_commands import send
 from curvewatch.replay.state_file import MAGIC, VERSION, locked, read_state, write_state
 from curvewatch.results.reader import read_results
 from curvewatch.simulator import Fault
@@ -185,9 +185,10 @@ def test_notes_survive_the_next_replay_and_a_false_alarm_leaves_the_losses(state
 
 def test_a_retired_turbine_keeps_its_past_and_misses_no_data(state, tmp_path):
     with pytest.raises(BadInput, match="It knows T01, T02"):
-        apply_command(state, Config(defaults=SETTINGS), "T9", lambda turbine, out: turbine.retire(out))
-    out = apply_command(state, Config(defaults=SETTINGS), "T02", lambda turbine, out: turbine.retire(out), retires=True)
-    assert [(event.kind, event.state) for event in out.alarms] == [("yaw_misalignment", "cleared")]
+        send(Note(id="", act="retire", author="ana", turbine="T9"), Config(defaults=SETTINGS), state)
+    send(Note(id="", act="retire", author="ana", turbine="T02"), Config(defaults=SETTINGS), state)
+    last = read_state(state).turbines["T02"].events[-1]
+    assert (last.kind, last.state) == ("yaw_misalignment", "cleared")
     replay(sample_farm().query("turbine == 'T01'"), tmp_path, "--state", state, "--no-report")
     assert "" not in set(read(tmp_path / "alarms.csv")["cleared"])
     assert read(tmp_path / "availability.csv")["data_coverage"].tolist() == [1, 1]

@@ -2,11 +2,13 @@
 
 from math import inf
 
+import pandas as pd
 import pytest
 
 from curvewatch.losses.account import loss_accounts
-from curvewatch.report import draw_sections, write_report
+from curvewatch.report.page import report_html
 from curvewatch.report.plot_table import plot_table
+from curvewatch.report.section import draw_sections
 from curvewatch.simulator import Fault
 from tests.report.support import HOSTILE, day, farm, opened, replayed
 
@@ -22,7 +24,8 @@ def slipped():
 
 def test_the_heading_steps_by_the_slip_against_each_neighbour(slipped):
     _, accounts, _ = slipped
-    table = plot_table(accounts["T01"], [accounts["T03"].periods, accounts[HOSTILE].periods])
+    healthy = [each for each in accounts["T01"].neighbours if each.periods.run.name != "T02"]
+    table = pd.DataFrame(plot_table(accounts["T01"]._replace(neighbours=healthy)).columns)
     headings = table.filter(like="heading").groupby(table["timestamp"] >= day(60)).median()
     assert headings.to_numpy().ravel().tolist() == pytest.approx([0] * 3 + [-18] * 3, abs=1.5)
 
@@ -41,7 +44,7 @@ def test_the_page_gives_the_standing_offset_and_a_neighbours_name_stays_text(sli
     runs, _, sections = slipped
     offset = runs["T01"].member.offsets[-1]
     assert offset.low < 18 < offset.high
-    write_report(tmp_path / "report.html", list(sections.values()), [])
+    (tmp_path / "report.html").write_text(report_html(list(sections.values()), []))
     with opened(tmp_path / "report.html") as page:
         own = page.locator(".turbine:has(h2:text-is('T01'))")
         assert f"In 2024-03 it stood {offset.degrees:+.1f}° off the wind" in own.inner_text()

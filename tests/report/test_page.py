@@ -58,7 +58,7 @@ def test_a_short_file_is_not_called_healthy(tmp_path):
 
 def test_a_turbine_that_falls_silent_is_pointed_out(tmp_path):
     with opened(replayed(farm(2, 12, [Fault("T02", "gap", day(9), inf)]), tmp_path)) as page:
-        assert page.inner_text("h1") == "No alarms"
+        assert page.inner_text("h1") == "T02 stopped reporting"
         assert "T02\tSilent since 2024-01-09 23:50" in page.locator("#turbines + table tr").nth(1).inner_text()
 
 

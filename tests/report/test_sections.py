@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from curvewatch.losses.account import loss_accounts
-from curvewatch.report import write_report
+from curvewatch.report.page import report_html
 from curvewatch.report.section import turbine_section
 from curvewatch.simulator import RATED_POWER, Fault
 from detector.records import PERIOD
@@ -94,10 +94,9 @@ AWKWARD = {
 
 
 @pytest.mark.parametrize("change", AWKWARD.values(), ids=AWKWARD)
-def test_awkward_records_give_a_clean_page(change, tmp_path):
+def test_awkward_records_give_a_clean_page(change):
     section = drawn(change(farm(1, 12)), TurbineSettings())
-    write_report(tmp_path / "report.html", [section], [])
-    page = (tmp_path / "report.html").read_text()
+    page = report_html([section], [])
     assert "<h2>T01</h2>" in page
     assert not re.search(r"\b(nan|inf)\b", page)
 
@@ -107,5 +106,5 @@ def test_awkward_records_give_a_clean_page(change, tmp_path):
 )
 def test_other_models_are_drawn_too(settings):
     section = drawn(farm(1, 8), replace(SETTINGS, **settings))
-    assert "GP mean" in section.curves[0]
+    assert "Its curve at the end" in section.curves[0]
     assert "±2σ" in section.curves[0]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from curvewatch.cli.options import FILES, TURBINE, Farm, Files, From, To, configured
-from curvewatch.cli.outputs import check_file, check_folder, remove_stale
+from curvewatch.cli.outputs import check_file, check_folder
 from curvewatch.results.calendar import Selection, parse_period
 from curvewatch.terminal import say, warn
 from detector.errors import BadInput, UnreadableState
@@ -28,7 +28,7 @@ def replay(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the alarms, scores, tables and report go.")],
     status: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="A status log. Repeatable.")] = None,
     state: Annotated[Path | None, typer.Option(metavar="FILE", help=STATE_HELP)] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Leave out the two HTML pages.")] = False,
     jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Processes; one a core by default.")] = None,
     start: From = None,
     end: To = None,
@@ -73,8 +73,6 @@ def replay(
             raise refusal(state or out, str(error)) from None
     print_runs([run for run in outcome.runs if selection.holds(run.settings.farm)], outcome.counts, outcome.notes)
     say()
-    if no_report:
-        remove_stale(out / "report.html")
     if earlier.turbines:
         if late := outcome.counts["late"]:
             warn(f"{late:,} records are older than the state. Their energy is counted, but they were not judged.")
@@ -83,7 +81,8 @@ def replay(
         say("the events, scores.csv and the count of records hold only what is new.")
     elif state:
         say(f"Started afresh, as there was no {state} yet.")
-    say(f"Wrote the events, scores.csv, the monthly tables{'' if no_report else ' and report.html'} in {out}")
+    pages = "" if no_report else ", statement.html and report.html"
+    say(f"Wrote the events, scores.csv, the monthly tables{pages} in {out}")
 
 
 def _check_names_match(known: list[str], new: list[str], files: list[Path], named: bool) -> None:

@@ -22,7 +22,7 @@ STATE_HELP = "The file of `replay --state`. Without it, the service's topics are
 @configured(*BROKERS, *TURBINE, *FIELDS)
 def report(
     config: "Config",
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and report.html go.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and pages go.")],
     start: From = None,
     end: To = None,
     farm: Farm = None,
@@ -69,7 +69,7 @@ def report(
     )
     notes += [f"{run.name}: {note}" for run in shown for note in run.latest_notes]
     print_runs(shown, sum((run.period_counts for run in shown), Counter()), notes)
-    say(f"\nWrote the monthly tables and report.html in {out}")
+    say(f"\nWrote the monthly tables, statement.html and report.html in {out}")
 
 
 def _nothing(results: "Results", turbine: str | None, farm: str | None, has_period: bool, is_live: bool) -> str:

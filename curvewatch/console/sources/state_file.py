@@ -9,8 +9,8 @@ from pathlib import Path
 from curvewatch.config import Config
 from curvewatch.console.sources.base import Notice, Source
 from curvewatch.console.status import FleetStatus, History, TurbineStatus
+from curvewatch.console.times import moment
 from curvewatch.replay.state_file import read_settings
-from curvewatch.report.html import moment
 from curvewatch.results.reader import read_results
 from curvewatch.results.turbine_run import TurbineRun, incidents_of
 from detector.errors import BadInput
@@ -44,7 +44,7 @@ class StateFileSource(Source):
                 if stamps[0] != self._stamps[0]:
                     self._read_state()
                 else:
-                    self.status.notes = read_notes(self._path)
+                    self.status.notes = read_notes(self._path, self.status.notes.recovered)
                 self._stamps, self._error = stamps, ""
             except BadInput as error:
                 self._error = str(error)
@@ -52,7 +52,7 @@ class StateFileSource(Source):
     def notices(self) -> list[Notice]:
         if self._error:
             return [Notice("critical", f"This is what was last read, and may be out of date. {self._error}")]
-        return [Notice("info", f"Not live: {self.origin} holds records up to {moment(self.status.clock)} UTC.")]
+        return [Notice("info", f"Not live: {self.origin} holds records up to {moment(self.status.clock, self.zone)}.")]
 
     def revision(self, turbine: str) -> Hashable:
         return self._stamps[0]
@@ -65,8 +65,9 @@ class StateFileSource(Source):
     def _read_state(self) -> None:
         config = read_settings(self._path).under(self._given)
         runs, status = read_results(config, self._path).runs, FleetStatus()
-        status.notes = read_notes(self._path)
+        status.notes = runs[0].operator_notes if runs else read_notes(self._path)
         status.turbines = {run.name: TurbineStatus(run.view, run.member) for run in runs if not run.is_retired}
+        status.retired = {run.name: run.settings.farm for run in runs if run.is_retired}
         histories: list[History] = [*(alarm for run in runs for alarm in run.alarms), *incidents_of(runs)]
         for history in histories:
             status.add_events(history.events)

@@ -3,7 +3,7 @@
 import re
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from math import inf
 from typing import TypeVar
@@ -59,19 +59,21 @@ class Archive:
 
     def scores(self, since: float) -> Iterator[Score]:
         """The scores from `since` on, and maybe some before."""
-        return self._decoded(self._topics.scores, since, decode_score)
+        return self._decoded(self._read([self._topics.scores], since), decode_score)
 
     def alarms(self) -> Iterator[AlarmEvent]:
         """All alarm events. Those of one alarm are in order."""
-        return self._decoded(self._topics.alarms, -inf, decode_alarm)
+        return self._decoded(self._read([self._topics.alarms], -inf), decode_alarm)
 
     def incidents(self) -> Iterator[IncidentEvent]:
         """All incident events, in order for each farm. There are none if the topic is missing or forbidden."""
-        return self._decoded(self._topics.incidents_topic, -inf, decode_incident)
+        return self._decoded(self._read([self._topics.incidents_topic], -inf), decode_incident)
 
     def notes(self) -> Iterator[Note]:
-        """All operators' notes. There are none if the topic is missing or forbidden."""
-        return self._decoded(self._topics.notes_topic, -inf, decode_note)
+        """All operators' notes but those that a tombstone removed; none if the topic is missing or forbidden."""
+        messages = self._read([self._topics.notes_topic], -inf)
+        latest = {message.key or (message.partition, message.offset): message for message in messages}
+        return self._decoded((message for message in latest.values() if message.value is not None), decode_note)
 
     def complete_from(self, topic: str) -> float:
         """The wall-clock time from which on Kafka has deleted nothing of `topic`; -inf if it never has."""
@@ -79,12 +81,12 @@ class Archive:
         oldest = self._consumer.offsets_for_times(dict.fromkeys(trimmed, 0)).values() if trimmed else ()
         return max((first.timestamp / 1000 if first else time.time() for first in oldest), default=-inf)
 
-    def _decoded(self, topic: str, since: float, decode: Callable[[bytes], T]) -> Iterator[T]:
-        for message in self._read([topic], since):
+    def _decoded(self, messages: Iterable[ConsumerRecord], decode: Callable[[bytes], T]) -> Iterator[T]:
+        for message in messages:
             try:
                 yield decode(message.value or b"")
             except (ValueError, RecursionError):
-                self.unreadable[topic] += 1
+                self.unreadable[message.topic] += 1
 
     def _read(self, topics: list[str], since: float) -> Iterator[ConsumerRecord]:
         starts = {partition: start for partition, start in self._starts.items() if partition.topic in topics}

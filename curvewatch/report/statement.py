@@ -1,0 +1,214 @@
+"""The owner's statement: at most two printed pages for each farm and month."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from math import inf, isnan, nan
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from curvewatch.actions import WorkItem
+from curvewatch.losses.account import LossAccount, loss_events, loss_table
+from curvewatch.report.energy import Figures, Step, rows_of, with_bars
+from curvewatch.report.html import render
+from curvewatch.report.labels import CAUSE_NAMES, RESPONSIBLE_NAMES
+from curvewatch.results.calendar import Span, parse_period
+from curvewatch.results.statement import LOSSES, bridges, shortfall_kwh
+from curvewatch.results.turbine_run import TurbineRun
+from detector.records import DAY, HOUR
+
+COSTLIEST, JOBS = 5, 3
+WHOLE = 0.995  # of a month's turbine-hours; with less, the statement says that it covers only a part
+
+
+class CostlyEvent(NamedTuple):
+    """The loss events of one incident or alarm within a month, or one that belongs to neither."""
+
+    turbines: list[str]
+    start: float
+    end: float
+    kwh: float
+    cause: str  # this and the next three are those of its costliest part
+    category: str
+    responsible: str
+    is_guess: bool
+    reviewed_kwh: float
+    reviews: list[tuple[str, str]]  # who, and their comment
+
+
+class Availability(NamedTuple):
+    """A contractual availability, as shares, and what its gap to the guarantee cost."""
+
+    basis: str
+    actual: float
+    worst: float
+    to_date: float
+    shortfall_kwh: float
+
+
+@dataclass
+class Statement:
+    """One farm's month. Energy is in kWh."""
+
+    farm: str
+    month: str
+    runs: Sequence[TurbineRun]
+    span: Span  # the part of the month that the records cover
+    covered: float  # the share of the month's turbine-hours
+    figures: Figures
+    to_date: Figures
+    months_to_date: list[str]
+    last_year: Figures | None
+    last_year_covered: float
+    money: Figures | None  # the same bridge, in the farm's currency
+    events: list[CostlyEvent]
+    reviewed_kwh: float
+    unestimated_hours: float
+    silent: list[str]  # turbines whose records end more than a day before the span does
+    jobs: Sequence[WorkItem] | None  # they are known only for the last month
+
+    @property
+    def steps(self) -> list[Step]:
+        """The bridge. With no budget, it starts from what the wind allowed."""
+        kwh = self.figures
+        steps = [Step("Possible in this wind", "possible", kwh["produced"] + kwh["lost"] + kwh["unknown"], True)]
+        if not isnan(kwh["budget"]):
+            steps[:0] = [Step("Budget", "budget", kwh["budget"], True), Step("Wind", "wind", kwh["wind"])]
+        steps += [Step(RESPONSIBLE_NAMES[name.removeprefix("by_")], name, -kwh[name]) for name in LOSSES]
+        steps += [Step("Unknown: no records", "unknown", -kwh["unknown"])]
+        return with_bars([*steps, Step("Produced", "produced", kwh["produced"], True)])
+
+    @property
+    def guarantee(self) -> float:
+        """The mean of its turbines' guarantees; NaN unless each has one."""
+        return sum(run.settings.availability_guarantee or nan for run in self.runs) / len(self.runs)
+
+    @property
+    def availabilities(self) -> list[Availability]:
+        kwh = self.figures
+        return [
+            Availability(
+                *(basis, kwh[name], kwh[f"worst_{name}"], self.to_date[name]),
+                shortfall_kwh(kwh["produced"], kwh[name], self.guarantee, kwh["possible"]),
+            )
+            for basis, name in (("time", "contractual_time_based"), ("energy", "contractual_production_based"))
+        ]
+
+
+def statement_html(
+    runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount], jobs: Sequence[WorkItem] | None
+) -> str:
+    """The page of every farm's statements, its newest month first. `jobs` is the work list at the period's end."""
+    farms: dict[str, list[TurbineRun]] = {}
+    for run in runs:
+        farms.setdefault(run.settings.farm, []).append(run)
+    statements, without_records = [], {}
+    for farm, own in sorted(farms.items()):
+        held = {run.name: accounts[run.name] for run in own if run.name in accounts}
+        if any(account.entries for account in held.values()):
+            best = jobs and [job for job in jobs if job.farm == farm and job.mwh_per_year > 0][:JOBS]
+            statements += _statements(own, held, best)
+        else:
+            without_records[farm] = max(map(_last_record, own))
+    return render(
+        "curvewatch.report",
+        "statement.html",
+        statements=statements,
+        without_records=without_records,
+        causes=CAUSE_NAMES,
+        responsible=RESPONSIBLE_NAMES,
+        month_name=lambda month, style="%B %Y": format(date.fromisoformat(f"{month}-01"), style),
+        whole=WHOLE,
+    )
+
+
+def _statements(
+    runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount], jobs: Sequence[WorkItem] | None
+) -> list[Statement]:
+    """One farm's statements."""
+    entries, so_far, events = loss_table(accounts), loss_table(accounts, to_date=True), loss_events(accounts)
+    months, earlier = _by_month(entries), _by_month(so_far)
+    # Each entry counts towards the year to date of its own month, and of every later month of its year.
+    pairs = [(month, part) for month in months for part in earlier if month[:4] <= part <= month]
+    to_date = _by_month(
+        pd.DataFrame(pairs, columns=["until", "month"]).merge(so_far).assign(month=lambda table: table["until"])
+    )
+    money, zone = _money(runs, entries), runs[0].settings.local_timezone
+    by_month = dict(iter(events.groupby("month")))
+    held = [account.periods for account in accounts.values()]
+    first = max(min(each.time[0] for each in held), runs[0].period.start)
+    last = min(max(each.time[-1] + each.step[-1] for each in held), runs[0].period.end)
+
+    def covered(month: str, figures: Figures) -> float:
+        start, end = _month_span(month, zone)
+        watched = [run for run in runs if not run.is_retired or _last_record(run) >= start]
+        return (figures["known_hours"] + figures["unknown_hours"]) * HOUR / (end - start) / max(len(watched), 1)
+
+    statements = []
+    for month in sorted(months, reverse=True):
+        own, year_before = by_month.get(month, events[:0]), f"{int(month[:4]) - 1}{month[4:]}"
+        start, end = _month_span(month, zone)
+        span = Span(max(start, first), min(end, last))
+        statements.append(
+            Statement(
+                farm=runs[0].settings.farm,
+                month=month,
+                runs=runs,
+                span=span,
+                covered=covered(month, months[month]),
+                figures=months[month],
+                to_date=to_date[month],
+                months_to_date=[part for until, part in pairs if until == month],
+                last_year=earlier.get(year_before),
+                last_year_covered=covered(year_before, earlier[year_before]) if year_before in earlier else nan,
+                money=money.get(month),
+                events=_costliest(own),
+                reviewed_kwh=own["energy_kwh"][own["reviewed_by"] != ""].sum(),
+                unestimated_hours=own["hours"][own["energy_kwh"].isna()].sum(),
+                silent=[run.name for run in runs if not run.is_retired and _last_record(run) < span.end - DAY],
+                jobs=jobs if month == max(months) else None,
+            )
+        )
+    return statements
+
+
+def _by_month(entries: pd.DataFrame) -> dict[str, Figures]:
+    return rows_of(bridges(entries, ["month"]))
+
+
+def _money(runs: Sequence[TurbineRun], entries: pd.DataFrame) -> dict[str, Figures]:
+    """Each month's bridge at each turbine's own price; nothing unless all have a price, in one currency."""
+    prices = {run.name: run.settings.price_per_mwh for run in runs}
+    if None in prices.values() or len({run.settings.currency for run in runs}) > 1:
+        return {}
+    per_kwh = entries["turbine"].map(prices) / 1000
+    return _by_month(entries.assign(**{name: entries[name] * per_kwh for name in ("energy_kwh", "budget_kwh")}))
+
+
+def _costliest(events: pd.DataFrame) -> list[CostlyEvent]:
+    groups: dict[object, list[Any]] = {}
+    for row in events[events["energy_kwh"] > 0].sort_values("energy_kwh", ascending=False).itertuples():
+        groups.setdefault(row.incident or row.alarm or row.Index, []).append(row)
+    costliest = sorted(groups.values(), key=lambda rows: -sum(row.energy_kwh for row in rows))[:COSTLIEST]
+    return [
+        CostlyEvent(
+            sorted({row.turbine for row in rows}),
+            min(row.start for row in rows),
+            max(row.end for row in rows),
+            sum(row.energy_kwh for row in rows),
+            *(rows[0].cause, rows[0].category, rows[0].responsible, rows[0].is_guess),
+            sum(row.energy_kwh for row in rows if row.reviewed_by),
+            list(dict.fromkeys((row.reviewed_by, row.comment) for row in rows if row.reviewed_by)),
+        )
+        for rows in costliest
+    ]
+
+
+def _month_span(month: str, zone: str) -> Span:
+    return parse_period(month, month).span(zone)
+
+
+def _last_record(run: TurbineRun) -> float:
+    """The time of its last record; -inf if it has none."""
+    return float(run.table["timestamp"].iloc[-1]) if len(run.table) else -inf
