@@ -12,6 +12,7 @@ from curvewatch.losses.account import loss_accounts
 from curvewatch.losses.measured_curve import WarrantedCurve
 from curvewatch.results.statement import statement_csv
 from curvewatch.results.tables import tables
+from curvewatch.results.temperatures import temperatures_csv
 from curvewatch.results.turbine_run import TurbineRun
 from curvewatch.terminal import progress, say, warn
 from detector.errors import BadInput
@@ -59,6 +60,7 @@ class ResultFiles:
         """The content of each CSV file by name, or None for one that is left out."""
         optional = {
             "statement.csv": lambda: statement_csv(self._shown),
+            "temperatures.csv": lambda: temperatures_csv(self._runs),
             "actions.csv": lambda: actions_csv(self._jobs or []) if self._jobs is not None else None,
         }
         return tables(self._runs, self._shown) | {name: self._optional(name, make) for name, make in optional.items()}

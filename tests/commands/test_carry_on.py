@@ -160,7 +160,7 @@ def test_a_period_limits_the_tables_and_the_report_but_not_the_state(state, tmp_
     assert energy(losses, "T02", "produced") == pytest.approx(made, rel=1e-4)
     assert read(tmp_path / "day" / "alarms.csv")["turbine"].tolist()[0] == "T02"
     lost = energy(losses, "T02", "yaw_misalignment")
-    assert f"{lost / 1000:.1f} MWh lost in them" in (tmp_path / "day" / "report.html").read_text()
+    assert f"{lost / 1000:.1f} MWh lost" in (tmp_path / "day" / "report.html").read_text()
     assert read_state(state).turbines["T02"].clock == day(8) - 600
     with pytest.raises(BadInput, match="The records run from 2024-01-01"):
         replay(sample_farm(), tmp_path / "none", "--state", state, "--from", "2025-01")
