@@ -27,10 +27,13 @@ class Averager:
     slow_records: int = 0
     hours: float = 1 / 6  # that one record stands for: ten minutes, or up to an hour for slower data
     held: tuple[str, ...] = ()  # the signals that no sample of the period has measured anew
+    has_too_many: bool = False  # components, which the user has been told
 
     def add(self, record: Record, declared_step: float | None, out: Output) -> tuple[Record, ...]:
         """The ten-minute records that `record` completes. Records must come in order."""
         time = record.timestamp
+        if record.temperatures and len(record.temperatures) > MAX_COMPONENTS and not self.has_too_many:
+            self._note_too_many(record, out)
         if time - self.last == self.step == self.previous_step == PERIOD and not (self.samples or declared_step):
             self.last, self.period = time, time - time % PERIOD
             if self.slow_records < SLOW_RECORDS:
@@ -59,6 +62,14 @@ class Averager:
     def restart(self) -> None:
         """Drop the period that has begun, as the clock was set back."""
         self.last, self.period, self.sums, self.samples = nan, nan, {}, 0
+
+    def _note_too_many(self, record: Record, out: Output) -> None:
+        self.has_too_many = True
+        note = (
+            f"It has over {MAX_COMPONENTS} component temperatures, and only the first {MAX_COMPONENTS} are watched. "
+            f"Choose which by leaving others out, as in --column {[*record.temperatures][-1]}=none."
+        )
+        out.notes.append((record.turbine, note))
 
     def _note_slow_data(self, turbine: str, out: Output) -> None:
         self.slow_records += 1

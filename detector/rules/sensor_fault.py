@@ -1,18 +1,19 @@
 """Sensors that keep giving frozen or impossible values."""
 
 from dataclasses import dataclass, field
-from math import isnan
+from math import isnan, nan
 
 from msgspec import Struct
 
-from detector.alarms.severity import NEEDED_SIGNALS
-from detector.alarms.wording.signals import SENSORS
+from detector.alarms.wording.signals import by_importance
 from detector.curve.expectation import Expectation
 from detector.intake.reading import Reading
 from detector.records import Finding
 from detector.rules.recurrence import LONG_SPELL, QUIET, Recurrence
 from detector.rules.rule import Context, Rule, seconds_since
+from detector.signals import is_component
 
+NEEDED_SIGNALS = frozenset({"wind_speed", "power", "yaw_error"})  # without the others, power can still be judged
 # What one record adds towards an alarm. A frozen value has taken a run of records to find already.
 POINTS = {"frozen": 9, "invented": 9, "impossible": 6, "missing": 1}
 LIMIT = 18  # points: two frozen records, three impossible ones, or three hours of missing ones
@@ -43,8 +44,10 @@ class SensorFault(Rule):
 
     def _finding(self, reading: Reading) -> Finding | None:
         now = reading.time
-        bad = {signal: each for signal in SENSORS if (each := self.suspects.get(signal)) and each.points >= LIMIT}
-        flapping = {signal: was for signal in SENSORS if (was := self.relapses.get(signal)) and was.flaps(now)}
+        bad = {
+            signal: each for signal in by_importance(self.suspects) if (each := self.suspects[signal]).points >= LIMIT
+        }
+        flapping = {signal: was for signal in by_importance(self.relapses) if (was := self.relapses[signal]).flaps(now)}
         if not (bad or flapping):
             return None
         new = {signal: suspect for signal, suspect in bad.items() if signal not in flapping}
@@ -59,8 +62,17 @@ class SensorFault(Rule):
         since = min((each.since for each in bad.values()), default=now)
         seconds = seconds_since(min((each.since for each in lasting.values()), default=now), reading)
         subject = " ".join(subjects)
+        is_failing = any(not each.good for each in bad.values())
         return Finding(
-            "sensor_fault", "bad_signals", since, seconds, evidence=evidence, details=details, subject=subject
+            "sensor_fault",
+            "bad_signals",
+            since,
+            seconds,
+            evidence=evidence,
+            details=details,
+            subject=subject,
+            severity="info" if NEEDED_SIGNALS.isdisjoint(evidence) else None,
+            ended=nan if is_failing else now,
         )
 
     def _count(self, reading: Reading) -> None:
@@ -76,7 +88,8 @@ class SensorFault(Rule):
             suspect = self.suspects[signal]
             # The vane and the meter are not checked for a freeze while the turbine idles, nor the anemometer in a calm.
             lone = suspect.points < LIMIT and suspect.fault != "frozen"
-            if reading.running or signal not in NEEDED_SIGNALS or lone:
+            rests = signal in NEEDED_SIGNALS or (is_component(signal) and signal not in reading.temperatures)
+            if reading.running or not rests or lone:
                 suspect.good += 1
             if suspect.good >= RECOVERY_RECORDS:
                 del self.suspects[signal]

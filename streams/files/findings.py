@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from detector.errors import BadInput
+from detector.signals import is_component
 
 
 class NotAnExport(BadInput):
@@ -60,7 +61,11 @@ class Findings:
             sentence if set(where) == places or "" in where else f"{some(where, 2, quote=False)}: {sentence}"
             for sentence, where in self._places.items()
         ]
-        for signal, marks in self.missing.items():
+        missing = dict(self.missing)
+        if len(gappy := list(filter(is_component, missing))) > 1:
+            most = count(max(missing.pop(name).total() for name in gappy), "record")
+            notes.append(f"{len(gappy)} component temperatures are missing in up to {most}.")
+        for signal, marks in missing.items():
             listed = some([mark or "empty" for mark, _ in marks.most_common()], 6, quote=False)
             notes.append(f"{signal} is missing in {count(marks.total(), 'record')} ({listed}).")
         return notes

@@ -1,5 +1,6 @@
 """Merges the rows of all tables into one, sorted by time, with one row for each turbine and timestamp."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +12,13 @@ from pandas.api.types import union_categoricals
 
 from detector.errors import BadInput
 from detector.records import SIGNALS
+from detector.signals import is_component
 from streams.files.findings import Findings, count
 from streams.files.tables.turbines import Names
 from streams.parsing.cells import Floats, Mask
 from streams.parsing.fields import REQUIRED, STATUSES
+
+_DRIVE_TRAIN = re.compile("bearing|gear|generator|stator|winding|shaft|transformer")
 
 
 @dataclass
@@ -49,7 +53,9 @@ def merge(parts: Sequence[Rows], findings: Findings) -> pd.DataFrame:
         "timestamp": times,
         "turbine": pd.Categorical.from_codes(turbines, pd.Index(names)).remove_unused_categories(),
     }
-    for signal in dict.fromkeys([*SIGNALS, *(name for part in parts for name in part.signals)]):
+    components = {name: None for part in parts for name in part.signals if is_component(name)}
+    # A turbine's first components are watched, so the drive train comes before the cabinets.
+    for signal in (*SIGNALS, *sorted(components, key=lambda name: not _DRIVE_TRAIN.search(name))):
         if any(signal in part.signals for part in parts):
             values = [
                 part.signals.pop(signal) if signal in part.signals else np.full(len(part.times), np.nan)

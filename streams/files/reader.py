@@ -106,13 +106,13 @@ def _radians_left(data: Dataset) -> Iterator[str]:
 
 def _read_tables(paths: Sequence[Path], settings: InputSettings, findings: Findings) -> Tables:
     """Open the files, and read each table in them by itself."""
-    matcher, found = HeaderMatcher(settings.columns), Tables()
+    matcher, found = HeaderMatcher(settings.named), Tables()
     headers: dict[str, None] = {}
 
     def use(sheet: Sheet) -> None:
         sheet = historian.pivot_tags(sheet, matcher, settings, findings)
         try:
-            layout = find_layout(sheet, settings.columns)
+            layout = find_layout(sheet, settings.named)
         except NotAnExport as error:
             found.partial.append(_partial(historian.name_after_file(sheet, matcher), settings, error))
         else:
@@ -125,7 +125,7 @@ def _read_tables(paths: Sequence[Path], settings: InputSettings, findings: Findi
     pa.default_memory_pool().release_unused()
     # A column that the user named may be lacking in some files, but in all of them it is a slip.
     tables = [*found.whole, *(each.table for each in found.partial)]
-    for name, header in settings.columns.items():
+    for name, header in settings.named.items():
         flags = name == "quality" and any(choice.field == name for choice in findings.choices)  # of a row for each tag
         if header != NONE and not flags and not any(name in table.given for table in tables):
             raise no_such_column(name, header, headers)
@@ -136,7 +136,7 @@ def _partial(sheet: Sheet, settings: InputSettings, error: NotAnExport) -> Parti
     """Read a sheet as a partial table, or raise `error` so that it is skipped as an unrelated file."""
     findings = Findings()
     try:
-        layout = find_layout(sheet, settings.columns, partial=True)
+        layout = find_layout(sheet, settings.named, partial=True)
         table = read_table(sheet, layout, settings, findings)
     except BadInput:
         raise error from None

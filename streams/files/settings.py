@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 from msgspec import Struct
 
 from detector.records import SIGNALS
+from streams.parsing.components import named_component
 from streams.parsing.fields import FIELDS, check_keys
 from streams.parsing.units import Unit, find_unit, units_of
 from streams.parsing.zones import advice_on_zone
@@ -22,6 +23,7 @@ class InputSettings(Struct, frozen=True, forbid_unknown_fields=True):
     turbine: str | None = None
     encoding: str | None = None  # of text files that are not Unicode
     status_columns: dict[str, str] = {}  # field of a status log -> header
+    temperatures: tuple[str, ...] = ()  # more headers, fields or tags that hold a component's temperature
 
     def __post_init__(self) -> None:
         check_keys("columns", self.columns, (*FIELDS, "quality"))
@@ -37,6 +39,11 @@ class InputSettings(Struct, frozen=True, forbid_unknown_fields=True):
             _check_encoding(self.encoding)
         if self.turbine is not None and not self.turbine.strip():
             raise ValueError("turbine: the name is empty.")
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The header that the user gave for each field, from `columns` and `temperatures`."""
+        return {named_component(header).name: header for header in self.temperatures} | self.columns
 
     def unit(self, signal: str) -> Unit | None:
         """The unit that the user gave for a signal, if any."""

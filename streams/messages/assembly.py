@@ -15,8 +15,9 @@ from typing import Any
 
 from detector.errors import UnreadableState
 from detector.records import DAY, HOUR, Record
+from detector.signals import MAX_COMPONENTS, is_component
 from detector.state.envelope import decode, encode, seal, unseal
-from streams.messages.items import Parts, Timing, Value
+from streams.messages.items import Parts, Timing, Value, record_of
 from streams.parsing.fields import REQUIRED, STATUSES
 
 STANDSTILL_KW = 1.0
@@ -29,7 +30,8 @@ REMEMBERED = DAY  # a signal that has not come for so long is no longer waited f
 LONG_AGO = 6 * HOUR  # values from so far back are no stragglers but another stretch of time
 MISDATED = 30 * DAY  # a value so far ahead of those that follow it is dropped
 CROWDED = 16  # waiting values of one signal, beyond which old ones are cleared away
-MOST_WAITING, MOST_TEXTS = 3000, 50  # of one signal; the state then still fits in one Kafka message
+# Waiting values of one signal. The state then still fits in one Kafka message.
+MOST_WAITING, MOST_TEXTS, MOST_TEMPERATURES = 3000, 50, 200
 
 
 def is_missing(value: float | str) -> bool:
@@ -97,14 +99,14 @@ class Assembly:
         slack, now, replan, crowded = timing.step / 2, -inf, False, False
         late: list[Value] = []
         for time, signal, value in parts.values:
-            track = tracks.get(signal) or tracks.setdefault(signal, SignalBuffer())
+            if not (track := tracks.get(signal) or self._new_track(signal, skipped)):
+                continue
             if signal in REQUIRED:
                 # One value that leaps ahead may be misdated, so time runs on only with the next.
                 if time > now and abs(time - self.previous) <= timing.wait + 2 * timing.step:
                     now = time
                 self.previous = time
-                if time < self.done - LONG_AGO:
-                    self.done = -inf
+                self.done = -inf if time < self.done - LONG_AGO else self.done
                 replan = replan or (time < self.front + slack and time != self.front)
             if time <= self.done + slack and self._is_late(time, track, slack):
                 late.append((time, signal, value))
@@ -131,6 +133,13 @@ class Assembly:
         if crowded:
             self._thin(timing)
         return records
+
+    def _new_track(self, signal: str, skipped: Counter[str]) -> SignalBuffer | None:
+        # One more component than is watched gets through, so that the detector tells the user.
+        if is_component(signal) and sum(map(is_component, self.tracks)) > MAX_COMPONENTS:
+            skipped["other_tag"] += 1
+            return None
+        return self.tracks.setdefault(signal, SignalBuffer())
 
     def _is_late(self, time: float, track: SignalBuffer, slack: float) -> bool:
         """Whether a value belongs to a record that has gone out. A signal's second value starts the next."""
@@ -160,11 +169,11 @@ class Assembly:
         records = []
         for time, values in by_time.items():
             if time <= self.done and all(signal in values for signal in REQUIRED):
-                records.append(Record(time, turbine, **values))
+                records.append(record_of(time, turbine, values))
                 continue
             for signal, value in values.items():
                 track = self.tracks[signal]
-                if time <= track.time or not timing.holds[signal]:
+                if time <= track.time or not timing.hold(signal):
                     skipped["repeated_part" if time == track.time else "late_part"] += 1
                 if time > track.time:
                     track.use(time, value, timing.step / 2)
@@ -197,7 +206,7 @@ class Assembly:
         A feed that sends only changes says nothing of power while the turbine stands, and a sample of a running
         turbine cannot show that. So a standstill holds for as long as it lasts, unless the feed is known to repeat.
         """
-        track, power, hold = self.tracks.get(signal), self.tracks.get("power"), timing.holds[signal]
+        track, power, hold = self.tracks.get(signal), self.tracks.get("power"), timing.hold(signal)
         if track is None or time < track.time or is_missing(track.value):
             return False
         if time - track.time <= hold:
@@ -206,7 +215,7 @@ class Assembly:
         return stands and signal in AT_REST and (track.repeats < PERIODIC or hold >= DAY)
 
     def _is_expected(self, signal: str, track: SignalBuffer, slack: float) -> bool:
-        if signal in STATUSES:  # most come only as they change
+        if signal in STATUSES or is_component(signal):  # most come only as they change
             return track.time >= self.done - slack and track.regular > 0
         is_known = signal in REQUIRED or track.time == -inf or self.front - track.time < REMEMBERED
         return is_known and not track.is_between_reports(self.front, slack)
@@ -225,7 +234,7 @@ class Assembly:
                 values[signal] = track.value
                 held += [signal] * (signal not in STATUSES)
         self.done = time
-        return Record(time, turbine, **values, held=tuple(held))
+        return record_of(time, turbine, values, tuple(held))
 
     def _is_full(self) -> bool:
         return any(len(self.tracks[signal].waiting) > MOST_WAITING for signal in REQUIRED if signal in self.tracks)
@@ -237,7 +246,7 @@ class Assembly:
             if signal in REQUIRED or len(waiting) <= CROWDED:
                 continue
             oldest = min(self.front, waiting[-CROWDED][0] - timing.wait) - timing.step
-            most = MOST_TEXTS if signal in STATUSES else MOST_WAITING
+            most = MOST_TEXTS if signal in STATUSES else MOST_TEMPERATURES if is_component(signal) else MOST_WAITING
             count = max(bisect_left(waiting, oldest, key=itemgetter(0)), len(waiting) - most)
             for time, value in waiting[:count]:
                 track.use(time, value, timing.step / 2)

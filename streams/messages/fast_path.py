@@ -6,7 +6,7 @@ The result is the same as that of `Reader`'s general path, or None, which leaves
 import re
 from collections.abc import Callable, Collection
 from functools import lru_cache
-from math import nan
+from math import isnan, nan
 from typing import Annotated, Any
 
 import msgspec
@@ -17,21 +17,25 @@ from detector.records import SIGNALS, Record
 from streams.messages.errors import Rejected
 from streams.messages.items import Item, Parts
 from streams.messages.mapping import Mapping
-from streams.messages.paths import LONGEST_NAME
+from streams.messages.paths import LONGEST_NAME, is_other
 from streams.messages.payloads import MAX_DEPTH
 from streams.messages.readings import ABOVE_MARKS
+from streams.parsing.components import Component
 from streams.parsing.fields import STATUSES
 
 MOST_BYTES = 4096
+MOST_FIELDS = 300  # messages with yet others take the general path
 _BRACKET = ord("[")
 _Name = Annotated[str, Meta(max_length=LONGEST_NAME)]
+_Reading = Annotated[float, Meta(ge=ABOVE_MARKS)]
+_UNSPELLABLE = re.compile(r'["\\\x00-\x1f]')  # in the name of a struct's field
 _Time = int | float | str
 _Field = tuple[str, Any] | tuple[str, Any, Any]  # a key, its type, and its default
 # A field of the type None sends a message that has it down the general path.
 _OF_A_RECORD: list[_Field] = [
     ("timestamp", _Time),
     ("turbine", _Name),
-    *((signal, Annotated[float, Meta(ge=ABOVE_MARKS)], nan) for signal in SIGNALS),
+    *((signal, _Reading, nan) for signal in SIGNALS),
     *((key, None, None) for key in (*STATUSES, "command")),
 ]
 _OF_A_TAG: list[_Field] = [
@@ -49,8 +53,10 @@ class FastPath:
 
     def __init__(self, mapping: Mapping, fields: list[_Field]) -> None:
         paths = {field[0]: f"${field[0]}" for field in fields} | dict(_wanted(mapping)) | {"command": "command"}
-        self._decode = msgspec.json.Decoder[Any](msgspec.defstruct("Flat", fields, rename=paths, gc=False)).decode
-        self._mapping, self._seconds, self._read = mapping, mapping.times.seconds, mapping.readings.read
+        self._fields, self._paths = list(fields), paths
+        self._others: list[tuple[int, Component]] = []  # by their position in the struct
+        self._decode = self._decoder(is_closed=not mapping.layout.tag)
+        self._mapping, self._seconds, self._read = mapping, mapping.times.seconds, mapping.read_tag
         self._flag_path = paths.get("quality", "")
         self._as_given = set(SIGNALS) - mapping.layout.units.keys() - mapping.layout.no_value.keys()
         self._lookup = lru_cache(maxsize=200_000, typed=True)(self._find)
@@ -76,13 +82,41 @@ class FastPath:
             return None
         try:
             return self._item(self._decode(data))
-        except (ValueError, Rejected):
+        except (ValueError, Rejected) as error:
+            if str(error).startswith("Object contains unknown field") and len(self._fields) < MOST_FIELDS:
+                self._add_fields(data)
             return None
 
+    def _decoder(self, is_closed: bool) -> Callable[[bytes], Any]:
+        flat = msgspec.defstruct("Flat", self._fields, rename=self._paths, gc=False, forbid_unknown_fields=is_closed)
+        return msgspec.json.Decoder[Any](flat).decode
+
+    def _add_fields(self, data: bytes) -> None:
+        """Make room in the struct for a message's new fields, since any of them may be a component's temperature."""
+        try:
+            names = msgspec.json.decode(data, type=dict[str, msgspec.Raw])
+        except ValueError:
+            return
+        for name in [name for name in names if name not in self._paths.values()][: MOST_FIELDS - len(self._fields)]:
+            key, other = f"field{len(self._fields)}", self._mapping.other(name) if is_other(name) else None
+            self._others += [(len(self._fields), other)] if other else []
+            self._fields.append((key, _Reading, nan) if other else (key, Any, None))
+            self._paths[key] = key if _UNSPELLABLE.search(name) else name
+        self._decode = self._decoder(is_closed=True)
+
     def _record(self, given: Any) -> Item | None:
-        time, name, *values = astuple(given)
-        known = self._lookup(None, name, None)
-        return Record(self._seconds(time), known.turbine, *values[: len(SIGNALS)]) if type(known) is Record else None
+        values = astuple(given)
+        if type(known := self._lookup(None, values[1], None)) is not Record:
+            return None
+        record = Record(self._seconds(values[0]), known.turbine, *values[2 : 2 + len(SIGNALS)])
+        for at, (name, unit, _) in self._others:
+            if isnan(value := values[at]):
+                continue
+            if name != "rotor_speed":
+                record.temperatures.setdefault(name, unit.convert(value) if unit else value)
+            elif isnan(record.rotor_speed):
+                record.rotor_speed = value
+        return record
 
     def _tag(self, given: Any) -> Item | None:
         known = self._lookup(given.tag, given.turbine, given.quality)
@@ -91,7 +125,7 @@ class FastPath:
         turbine, signal = known.turbine, known.values[0][1]
         value = given.value
         if type(value) is not float or value < ABOVE_MARKS or signal not in self._as_given:
-            value = self._read(signal, value, turbine)
+            value = self._read(given.tag, value, turbine)
         return Parts(turbine, [(self._seconds(given.timestamp), signal, value)], known.timing)
 
     def _find(self, tag: str | int | None, turbine: str | int | None, flag: object) -> Item | None:

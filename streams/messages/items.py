@@ -1,8 +1,13 @@
 """What reading a message can give: records, parts of records, commands, and counts of what was skipped."""
 
+from collections.abc import Mapping
+from math import isnan
+from typing import Any
+
 from msgspec import Struct
 
 from detector.records import SIGNALS, Record
+from detector.signals import is_component
 from streams.messages.commands import AnyCommand
 from streams.messages.errors import Rejected
 
@@ -16,6 +21,11 @@ class Timing(Struct, frozen=True):
     wait: float
     holds: dict[str, float]  # by signal
     named: tuple[str, ...]  # the signals that a turbine is taken to have, until it shows which it has
+    component_hold: float = 0.0  # for the temperatures that `holds` does not name
+
+    def hold(self, signal: str) -> float:
+        """For how long a signal's last value holds."""
+        return self.holds.get(signal, self.component_hold)
 
 
 class Parts(Struct, gc=False):
@@ -40,4 +50,18 @@ Item = ForTurbine | Skipped | Rejected
 
 def values_of(item: Record | Parts) -> list[Value]:
     """The readings of a whole record or of its parts, in one form."""
-    return item.values if isinstance(item, Parts) else [(item.timestamp, name, getattr(item, name)) for name in SIGNALS]
+    if isinstance(item, Parts):
+        return item.values
+    readings = {name: getattr(item, name) for name in SIGNALS} | item.temperatures
+    return [(item.timestamp, name, value) for name, value in readings.items()]
+
+
+def record_of(time: float, turbine: str, readings: Mapping[str, Any], held: tuple[str, ...] = ()) -> Record:
+    """Build a record from its signals, statuses and components' temperatures, by name."""
+    record = Record(time, turbine, held=held)
+    for name, value in readings.items():
+        if not is_component(name):
+            setattr(record, name, value)
+        elif not isnan(value):
+            record.temperatures[name] = value
+    return record

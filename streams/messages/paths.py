@@ -11,13 +11,17 @@ from typing import Any
 
 from streams.messages.errors import Rejected
 from streams.messages.settings import TURBINE
-from streams.parsing.fields import STATUSES
+from streams.parsing.components import component_of
+from streams.parsing.fields import GENERATOR_SPEED, STATUSES
 
 Row = dict[str, Any]
 EACH = "*"
+OTHERS = "\0"  # ends a path to every field that may be a component's temperature, and starts the key of each in a row
 MAX_PARTS = 50_000  # rows in one message
 MAX_CELLS = 2_000_000  # and its rows times the fields that they share
 LONGEST_SHARED = 1_000  # characters of a value that many rows share
+# A null ends a status, which would otherwise stand for ever. A null rotor speed keeps the generator's out.
+_NULL_COUNTS = (*STATUSES, "rotor_speed")
 Path = tuple[str, ...]
 LONGEST_NAME = 256  # characters; a longer name matches nothing, which bounds the work of matching
 
@@ -33,7 +37,8 @@ class Paths:
 
     def __init__(self, wanted: Iterable[tuple[str, str]]) -> None:
         self._wanted = list(wanted)
-        self._here = [(key, path) for key, path in reversed(self._wanted) if path != EACH]
+        self._here = [(key, path) for key, path in reversed(self._wanted) if path not in (EACH, OTHERS)]
+        self._takes_others = any(path == OTHERS for _, path in self._wanted)
         self._member_names = [key for key, path in self._wanted if path == EACH]
         self._is_flat = not any("." in path or path == EACH for _, path in self._wanted)
 
@@ -56,8 +61,10 @@ class Paths:
         for key, name in self._here:
             if (value := node.get(name)) is not None:
                 own[key] = value
-            elif key in STATUSES and name in node:  # a null ends a status, which would otherwise stand for ever
+            elif name in node and key in _NULL_COUNTS:
                 own.setdefault(key, "")
+        if self._takes_others:
+            own |= {OTHERS + name: value for name, value in node.items() if is_other(name) and value is not None}
         inner = [] if self._is_flat else self._inner(node, own)
         if inner:
             own = shared(own, len(inner))
@@ -96,6 +103,11 @@ class Paths:
             for row in paths.rows(member)
             if row
         ]
+
+
+def is_other(name: object) -> bool:
+    """Whether a field is taken although no layout names it."""
+    return name == GENERATOR_SPEED or (type(name) is str and len(name) <= LONGEST_NAME and bool(component_of(name)))
 
 
 def _across(columns: Row, size: int) -> list[Row]:

@@ -8,8 +8,10 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from detector.records import DAY, SIGNALS
+from detector.signals import is_component
 from streams.files.settings import InputSettings
 from streams.messages.schemas.registry import RegistrySettings as RegistrySettings
+from streams.parsing.components import named_component
 from streams.parsing.fields import FIELDS, NONE, STATUSES, check_keys
 
 STANDARD = "standard"  # as `quality`, the fields in which OPC UA, Sparkplug and PI flag a value
@@ -63,6 +65,11 @@ class Layout(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
         return (given,) if isinstance(given, str) else given
 
     @property
+    def components(self) -> list[str]:
+        """The components' temperatures that `columns` names."""
+        return list(filter(is_component, self.columns))
+
+    @property
     def values(self) -> tuple[str, ...]:
         return (self.value,) if isinstance(self.value, str) else self.value
 
@@ -70,7 +77,11 @@ class Layout(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
     def flags(self) -> list[tuple[str, str]]:
         """The path of each quality flag, after the signal that it covers, or "" for all."""
         if self.quality == STANDARD:
-            owners = {"": self.values} if self.tag else {signal: self.names(signal) for signal in SIGNALS}
+            owners = (
+                {"": self.values}
+                if self.tag
+                else {signal: self.names(signal) for signal in (*SIGNALS, *self.components)}
+            )
             homes = {(signal, home): None for signal, own in owners.items() for home in map(_value_object, own)}
             return [(s, home + name) for s, home in homes if home or self.tag for name in _STANDARD_FLAGS]
         given = self.quality if isinstance(self.quality, dict) else {"": self.quality or ()}
@@ -78,11 +89,12 @@ class Layout(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
 
     def over(self, shared: InputSettings) -> "Layout":
         """With the names, units and order of dates of the `input` section, wherever it has none of its own."""
-        columns = {field: name for field, name in shared.columns.items() if field in FIELDS}
+        columns = {field: name for field, name in shared.named.items() if field != "quality"}
+        labels = {each.name: each.unit.name for each in map(named_component, shared.temperatures) if each.unit}
         return replace(
             self,
             columns={**columns, **self.columns},
-            units=shared.units | self.units,
+            units=labels | shared.units | self.units,
             quality=self.quality or shared.columns.get("quality"),
             day_first=shared.day_first if self.day_first is None else self.day_first,
         )

@@ -6,6 +6,8 @@ from functools import cache
 from itertools import product
 from typing import NamedTuple
 
+from detector.signals import is_component
+from streams.parsing.components import component_of, named_component
 from streams.parsing.units import Unit
 from streams.parsing.vocabulary import MONTHS, UNIT_WORDS, UNITS, VOCABULARY, WORD_KEYS, tokens, words
 
@@ -137,6 +139,8 @@ def _may_name_turbine(owner: str) -> bool:
 
 def label_of(field: str, header: str) -> Unit | None:
     """The unit in a header that is not otherwise understood: in brackets, or at its end."""
+    if is_component(field):
+        return named_component(header).unit
     ends = ["".join(tokens(header)[-size:]) for size in (3, 2, 1)]
     labels = ["".join(tokens(label)) for label in re.findall(r"[\[(]([^\[(]*?)[\])]", header)]
     spelled = [*labels, *(end for end in ends if len(end) > 1)]
@@ -147,7 +151,12 @@ def label_of(field: str, header: str) -> Unit | None:
 def unknown_unit(header: str) -> tuple[str, str] | None:
     """The signal and the label of a header such as "Wind speed (Bft)", whose label is neither a unit nor known."""
     labelled = re.fullmatch(r"(.+?) ?[\[(]([^\[(]{1,8})[\])]", header)
-    if not labelled or matches(header) or {WORD_KEYS.get(word) for word in words(labelled[2]) or ()} & _NOT_TURBINES:
+    if (
+        not labelled
+        or matches(header)
+        or component_of(header)
+        or {WORD_KEYS.get(word) for word in words(labelled[2]) or ()} & _NOT_TURBINES
+    ):
         return None
     return next(((match.field, labelled[2]) for match in matches(labelled[1]) if match.field in UNITS), None)
 
@@ -157,7 +166,8 @@ def why_unused(header: str) -> str:
     if miss := unknown_unit(header):
         return f'looks like {miss[0]}, but "{miss[1]}" is no known unit of it'
     found = [match for match in matches(header) if match.field in (*UNITS, "timestamp", "status", "quality")]
-    return f"also fits {found[0].field}" if found else ""
+    fit = found[0].field if found else (component := component_of(header)) and component.name
+    return f"also fits {fit}" if fit else ""
 
 
 def is_unit(cell: str) -> bool:

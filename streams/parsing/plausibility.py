@@ -5,8 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from detector.intake.density import pressure_at
+from detector.signals import COMPONENT, is_component
 from streams.parsing.cells import Floats
 from streams.parsing.unit_inference import share_plausible
+
+_HOTTEST_USUAL = 160.0  # °C: the limit of a class F winding, which no component stays above
 
 
 def _median(values: Floats) -> float:
@@ -26,8 +29,10 @@ def mismatch(signal: str, signals: Mapping[str, Floats]) -> str | None:
         return "its values are no air pressures"
     if signal == "temperature" and 48 < _median(values) < 150:
         return "it is too hot for outside air in °C (if it is in °F, set input.units.temperature)"
-    if signal == "rotor_speed" and _median(values[power > 0]) > 400:
-        return "it turns as fast as a generator"
+    if is_component(signal) and not COMPONENT.low < _median(values) < _HOTTEST_USUAL:
+        return f"its values are no temperatures in °C (if they are in °F or K, set input.units.{signal})"
+    if is_component(signal) and np.isin(values[np.isfinite(values)], (0, 1)).all():
+        return "it holds only 0 or 1"
     if signal == "yaw_error":
         running = values[power > 0.2 * np.nanmax(power, initial=0)]
         if _median(_off_zero(running)) > 60 or _median(running) > 360:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detector.signals import is_component
 from streams.parsing.cells import Floats
 from streams.parsing.units import Unit, units_of
 
@@ -16,6 +17,7 @@ _NEARLY_ALL = 0.995  # the rest may be marks for "no value"
 _ROUNDING = 0.02  # rad
 _FAR_OFF = 0.5  # rad, or 29°: a running turbine's usual yaw error is well below it
 _FEATHERED = (1.35, 1.75)  # rad, or 77° to 100°
+_KELVIN = (220.0, 450.0)  # where a component's temperatures lie
 _PLAUSIBLE = {
     "temperature": (-60.0, 60.0, ("°C", "K")),
     "pressure": (500.0, 1100.0, ("hPa", "Pa", "kPa", "atm", "inHg")),
@@ -94,6 +96,10 @@ def weather_unit(signal: str, values: Floats) -> Unit | None:
     """The unit in which the most values are possible, so that a broken sensor does not decide it."""
     if signal == "humidity" and 0 < np.nanmax(values, initial=0) <= 1.05:
         return units_of(signal)[1]
+    if is_component(signal):
+        known = values[np.isfinite(values) & (values != 0)]
+        low, high = np.quantile(known, [0.02, 0.98]) if len(known) else (0, 0)
+        return units_of(signal)[1] if _KELVIN[0] < low and high < _KELVIN[1] else None
     if signal not in _PLAUSIBLE:
         return None
     values = values[:: len(values) // 50_000 + 1]

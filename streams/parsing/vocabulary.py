@@ -3,7 +3,7 @@
 import re
 import tomllib
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from itertools import accumulate
 
@@ -36,12 +36,12 @@ def tokens(text: str) -> list[str]:
 
 UNITS = {signal: {"".join(tokens(text)): unit for text, unit in spellings(signal).items()} for signal in SIGNALS}
 UNIT_WORDS = {word for units in UNITS.values() for word in units}
-_KNOWN = WORD_KEYS.keys() | UNIT_WORDS
-_WIDEST = max(map(len, _KNOWN))
+_KNOWN = frozenset({*WORD_KEYS, *UNIT_WORDS})
+_WIDEST = 24  # letters; no known word has more
 
 
-@cache
-def words(text: str) -> tuple[str, ...] | None:
+@lru_cache(maxsize=100_000)
+def words(text: str, known: frozenset[str] = _KNOWN) -> tuple[str, ...] | None:
     """The known words and numbers that make up the whole text, longest first; None if there is anything else.
 
     >>> words("Außentemperatur [°C]"), words("WINDSPEEDAVG"), words("Gear oil temperature")
@@ -57,7 +57,7 @@ def words(text: str) -> tuple[str, ...] | None:
         for end in range(min(len(joined), at + _WIDEST), at, -1):
             word = joined[at:end]
             short = len(word) < 3
-            fits = word in _KNOWN or (_NUMBER.fullmatch(word) and end in breaks)
+            fits = word in known or (_NUMBER.fullmatch(word) and end in breaks)
             # Nearly any string can be spelled in words of one or two letters, so those need a break between them.
             if fits and (at in breaks or not (short and after_short)) and (following := rest(end, short)) is not None:
                 return (word, *following)

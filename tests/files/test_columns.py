@@ -77,7 +77,6 @@ def test_energy_is_not_taken_for_power_even_when_given(tmp_path):
         ("Temperature", 65),
         ("Va", 400),
         ("Wind vane", 200),
-        ("Drehzahl", 1500),
         ("Power setpoint (kW)", 100),
         ("Power setpoint", basic().power + 20),
     ],

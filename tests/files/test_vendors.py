@@ -86,7 +86,9 @@ def test_takes_the_signals_and_no_decoy(tmp_path, system):
     export = {
         header: records[signal] if signal else decoy for (header, signal), decoy in zip(columns, decoys, strict=True)
     }
-    assert_reads_as(read(save(tmp_path, pd.DataFrame(export))), records[list({"turbine", *signals})])
+    dataset = read(save(tmp_path, pd.DataFrame(export)))
+    dataset.table = dataset.table.drop(columns=dataset.components)  # see test_components.py
+    assert_reads_as(dataset, records[list({"turbine", *signals})])
 
 
 def test_numbered_days_and_a_wind_direction_counted_from_the_nacelle(tmp_path):
@@ -98,7 +100,7 @@ def test_numbered_days_and_a_wind_direction_counted_from_the_nacelle(tmp_path):
         Day=records.timestamp.dt.day, Tmstamp=records.timestamp.dt.strftime("%H:%M"), Itmp=30, Prtv=1
     )
     dataset = read(save(tmp_path, export))
-    assert_reads_as(dataset, records[["timestamp", *names]])
+    assert_reads_as(dataset, records[["timestamp", *names]].assign(nacelle_temperature=30))
     assert noted(dataset, "Day 1 is taken as 2000-01-01")
     assert noted(dataset, "taken as yaw_error")
 
@@ -150,5 +152,6 @@ def test_a_historians_row_for_each_tag(tmp_path):
     by_tag = pd.DataFrame(
         {"Tag": tall.turbine + "." + tall.variable, "Time": tall.timestamp, "Value": tall.value, "UOM": units}
     )
+    records = records.assign(gearbox_temperature=60)
     assert_reads_as(read(save(tmp_path, by_tag)), records)
     assert_reads_as(read(save(tmp_path, tall.assign(Unit=units))), records)

@@ -5,15 +5,15 @@ from math import nan
 import pytest
 
 from detector.records import Record, Score
-from streams.files.writers import scores_csv, staged, write_records
+from streams.files.writers import SCORE_COLUMNS, scores_csv, staged, write_records
 from tests.files.samples import assert_reads_as, read, save, truth
 
 
 def test_scores_are_rounded_with_utc_times_and_empty_gaps():
     score = Score(1e9, "T01", 8.12345, 1000.005001, 1.22549, 8.1, nan, nan, -0.0001, "learning")
     assert scores_csv([score], header=True).decode().splitlines() == [
-        ",".join(Score.__struct_fields__),
-        "2001-09-09T01:46:40Z,T01,8.123,1000.01,1.2255,8.1,,,0,learning,",
+        ",".join(SCORE_COLUMNS),
+        "2001-09-09T01:46:40Z,T01,8.123,1000.01,1.2255,8.1,,,0,learning,,",
     ]
     assert scores_csv([], header=False) == b""
 

@@ -1,5 +1,6 @@
 """`curvewatch check`: is the config valid, and how are files and topics understood?"""
 
+import re
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from detector.records import Status
     from detector.turbine import Turbine
     from streams.files.dataset import Dataset
+    from streams.files.findings import Choice
 
 _CATEGORY_BASIS = {
     "config": "from the config",
@@ -97,6 +99,7 @@ def _check_files(
             runs.append(_dry_run(fleet.open(name), dataset))
             advance(1)
     _show_reading(dataset)
+    _show_components(dataset)
     _show_unused(dataset)
     _show_assumptions(dataset, runs)
     _show_filters(runs)
@@ -140,11 +143,18 @@ def _show_reading(dataset: "Dataset") -> None:
         for span in dataset.spans()
     ]
     short("Turbines", ["Turbine", "Records", "First (UTC)", "Last (UTC)", "Interval"], spans)
-    columns: list[list[object]] = [
-        [choice.field, choice.header, f"{choice.unit}, {BASIS[choice.basis]}" if choice.unit else ""]
-        for choice in dataset.columns
-    ]
+    columns = [_column(choice) for choice in dataset.columns if choice.field not in dataset.components]
     short("Columns", ["Signal", "Column", "Unit"], columns)
+
+
+def _column(choice: "Choice") -> list[object]:
+    return [choice.field, choice.header, f"{choice.unit}, {BASIS[choice.basis]}" if choice.unit else ""]
+
+
+def _show_components(dataset: "Dataset") -> None:
+    first = {choice.field: choice for choice in reversed(dataset.columns)}
+    if rows := [_column(first[name]) for name in dataset.components]:
+        table("Component temperatures to watch (input.temperatures adds others)", ["Signal", "Column", "Unit"], rows)
 
 
 def _show_unused(dataset: "Dataset") -> None:
@@ -182,16 +192,23 @@ def _show_statuses(config: "Config", dataset: "Dataset", logged: dict[str, list[
             say(f" {own:9,.1f} h  {line}")
 
 
+def _latest(notes: list[str]) -> list[str]:
+    """Of notes that differ only in their numbers, the last."""
+    return list({re.sub(r"[\d,]", "", note): note for note in notes}.values())
+
+
 def _show_assumptions(dataset: "Dataset", runs: list[DryRun]) -> None:
     notes = [
         *dataset.notes,
-        *(f"{run.turbine.name}: {run.notes[-1]}" for run in runs[:MOST_ROWS] if run.notes),
+        *(f"{run.turbine.name}: {note}" for run in runs[:MOST_ROWS] for note in _latest(run.notes)),
     ]
     signals = set(dataset.table.columns)
     if not signals & {"temperature", "air_density"}:
         notes.append("There is no temperature, so changes in air density are not allowed for.")
     elif not signals & {"pressure", "air_density"} and not any(run.turbine.settings.elevation for run in runs):
         notes.append("There is no pressure, so the hub is taken to be at sea level. Give --elevation if it is not.")
+    if dataset.components and "temperature" not in signals:
+        notes.append("There is no air temperature, so a component must run hotter before that is noticed.")
     if "yaw_error" not in signals and not {"nacelle_direction", "wind_direction"} <= signals:
         notes.append("There is no yaw error, nor both directions, so a yaw fault shows only as lost power.")
     say("\nAssumptions", style="bold")

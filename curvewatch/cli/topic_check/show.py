@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from math import isnan
+from math import isnan, nan
 from statistics import median
 
 from kafka.consumer.fetcher import ConsumerRecord
@@ -11,8 +11,9 @@ from kafka.consumer.fetcher import ConsumerRecord
 from curvewatch.cli.listing import BASIS, length, short
 from curvewatch.cli.topic_check.dry_run import DryRun, Source
 from curvewatch.cli.topic_check.plan import Plan
-from curvewatch.terminal import say, warn
+from curvewatch.terminal import say, table, warn
 from detector.records import SIGNALS
+from detector.signals import is_component
 from streams.files.findings import count, some
 from streams.messages.mapping import Mapping
 from streams.messages.paths import pattern
@@ -82,7 +83,7 @@ def _show_layout(plan: Plan, topics: list[str]) -> list[str]:
             say(f" - Texts seen, which may be tags: {some(texts, _MOST_NAMES)}.")
         return []
     sources = [source for source in run.sources.values() if source.topics & set(topics)]
-    short(
+    table(
         f"{'Tags' if mapping.layout.tag else 'Fields'} of {title}",
         ["Signal", "Name", "Unit", "Last value"],
         list(_rows(mapping, proposal, sources)),
@@ -104,9 +105,10 @@ def _rows(mapping: Mapping, proposal: Proposal | None, sources: list[Source]) ->
     if layout.tag:
         yield ["tag", layout.tag, "", ""]
         yield ["value", " or ".join(layout.values), "", ""]
-    for signal in (*SIGNALS, *STATUSES):
+    components = {name: None for source in sources for name in source.signals if is_component(name)}
+    for signal in (*SIGNALS, *STATUSES, *components):
         values = (
-            getattr(record, signal)
+            record.temperatures.get(signal, nan) if signal in components else getattr(record, signal)
             for source in sources
             for record in reversed(source.records)
             if signal not in record.held
@@ -114,7 +116,12 @@ def _rows(mapping: Mapping, proposal: Proposal | None, sources: list[Source]) ->
         last = next((value for value in values if (value if signal in STATUSES else not isnan(value))), None)
         if last is not None or any(source.signals[signal] for source in sources):
             shown = "" if last is None else last if signal in STATUSES else f"{last:.6g} {units_of(signal)[0].name}"
-            yield [signal, some(mapping.names[signal], quote=False), _unit(signal, mapping, proposal), shown]
+            yield [
+                signal,
+                some(mapping.names.get(signal, ["by its words"]), quote=False),
+                _unit(signal, mapping, proposal),
+                shown,
+            ]
     for signal, path in layout.flags if layout.quality != STANDARD else ():
         yield [f"{signal} quality".strip(), path, f"good is {', '.join(layout.good)}" if layout.good else "", ""]
 
@@ -139,7 +146,11 @@ def _unit(signal: str, mapping: Mapping, proposal: Proposal | None) -> str:
 
 def _unused(mapping: Mapping, seen: list[str]) -> list[str]:
     used = [pattern(path) for _, path in mapping.wanted]
-    return [name for name in seen if not any(path.fullmatch(name) for path in used)]
+    return [
+        name
+        for name in seen
+        if not any(path.fullmatch(name) for path in used) and not mapping.other(name.rpartition(".")[2])
+    ]
 
 
 def _show_left_out(run: DryRun) -> None:

@@ -1,10 +1,14 @@
 """Messages about faulty sensors and missing data."""
 
+from collections.abc import Collection, Mapping
+
 from detector.alarms.wording.phrases import advice, duration, lasted, number
 from detector.records import Finding
+from detector.signals import component_label, is_component
 
 BLIND = "The turbine cannot be judged meanwhile"
 FALLBACK = "Judging goes on with the last good or the standard air density"
+UNWATCHED = "Overheating there would not be seen meanwhile"
 # By signal, the most important first: the sensor, and what its failure means.
 SENSORS = {
     "wind_speed": ("anemometer", BLIND),
@@ -21,29 +25,51 @@ PROBLEMS = {
     "missing": "has given no values",
     "invented": "has been filled in with a straight line",
 }
+MOST_NAMED = 4  # sensors in one message; a logger that hangs may freeze dozens
 TOO_CALM = "has given impossible values, or a calm while the turbine made power"
+
+
+def by_importance(signals: Collection[str]) -> list[str]:
+    """Those of the names that are sensors, the most important first."""
+    return [*(signal for signal in SENSORS if signal in signals), *sorted(filter(is_component, signals))]
+
+
+def _sensor(signal: str) -> tuple[str, str]:
+    return SENSORS.get(signal) or (f"{component_label(signal)} thermometer", UNWATCHED)
 
 
 def _bad_signals(finding: Finding) -> str:
     """Its evidence has the problem of each bad signal, and its details say how often each flapping one failed."""
-    bad = {signal: problem for signal in SENSORS if (problem := str(finding.evidence.get(signal, "")))}
+    bad = {signal: str(finding.evidence[signal]) for signal in by_importance(finding.evidence)}
     seen = [
-        f"The {SENSORS[signal][0]} has failed {number(finding, f'{signal} failures'):.0f} times in "
+        f"The {_sensor(signal)[0]} has failed {number(finding, f'{signal} failures'):.0f} times in "
         f"{duration(number(finding, f'{signal} seconds'))}."
         for signal in bad
         if f"{signal} failures" in finding.details
     ]
     if lasting := [
-        f"{SENSORS[signal][0]} {TOO_CALM if (signal, problem) == ('wind_speed', 'impossible') else PROBLEMS[problem]}"
+        f"{_sensor(signal)[0]} {TOO_CALM if (signal, problem) == ('wind_speed', 'impossible') else PROBLEMS[problem]}"
         for signal, problem in bad.items()
         if problem in PROBLEMS
     ]:
         seen.insert(0, f"For {lasted(finding)}, the {', the '.join(lasting)}.")
-    return f"{' '.join(seen)} {SENSORS[next(iter(bad))][1]}. {advice(finding)}"
+    return f"{' '.join(seen)} {_sensor(next(iter(bad)))[1]}. {advice(finding)}"
+
+
+def failed_sensors(evidence: Mapping[str, float | str]) -> str:
+    """Say which sensors a closed alarm was about."""
+    if "power_scale" in evidence:
+        return f"Its power meter read {_times(float(evidence['power_scale']))}"
+    sensors = " and ".join(_sensor(signal)[0] for signal in by_importance(evidence)[:MOST_NAMED])
+    return f"Its {sensors or 'sensors'} {'kept failing' if 'failures' in evidence else 'failed'}"
+
+
+def _times(scale: float) -> str:
+    return f"{max(scale, 1 / scale):,.0f} times too {'high' if scale > 1 else 'low'}"
 
 
 def _biased_anemometer(finding: Finding) -> str:
-    error = number(finding, "error")
+    error = float(finding.evidence["wind_speed_error"])
     return (
         f"For {lasted(finding)}, the anemometer has read {abs(error):.0%} {'high' if error > 0 else 'low'} against its "
         f"neighbours ({finding.evidence['neighbours']}), while power has kept up with theirs. No energy is lost, but a "

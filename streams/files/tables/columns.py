@@ -11,6 +11,7 @@ from detector.signals import is_component
 from streams.files.findings import NotAnExport, some
 from streams.files.sheet import Sheet
 from streams.files.tables.flags import find_flags
+from streams.parsing.components import component_of, named_component
 from streams.parsing.fields import NONE, REQUIRED, STATUSES, WEATHER
 from streams.parsing.headers import (
     GIVEN,
@@ -28,6 +29,7 @@ from streams.parsing.vocabulary import WORD_KEYS, tokens
 
 WIND_DEPENDENT = ("power", "pitch")  # so their values can choose between columns
 _MOST_CANDIDATES = 8
+_LEADING_NAME = re.compile(r"(?!(?i:temp|tmp))[^\W\d_]{1,12}[ _-]?\d+(?=[\W_])")
 _OTHERS = ("timestamp", "zone", "turbine", "farm", "quality", "year", "month", "day", "hour", "minute", "second")
 
 Candidates = dict[int, Match]  # by position, the best first
@@ -62,16 +64,19 @@ def find_layout(sheet: Sheet, given: Mapping[str, str], partial: bool = False) -
     `given` holds the user's own column names. With `partial`, any one signal is enough, as the others may be in other
     files.
     """
-    wanted, enough = (SIGNALS, any) if partial else (REQUIRED, all)
     headers = dict(enumerate(sheet.headers))
     others = _fields(headers, _OTHERS, given)
-    plain = _fields(headers, (*SIGNALS, *STATUSES), given)
+    plain = _signals(headers, given)
     owners = {
-        owner: _fields(_without(owner, headers), (*SIGNALS, *STATUSES), given)
-        for owner in _owners(sheet.headers, given, wanted)
+        owner: _signals(_without(owner, headers), given)
+        for owner in _owners(sheet.headers, given, partial)
         if not partial or re.search(r"\d", owner)  # or "Gearbox temperature" would be that of a turbine, Gearbox
     }
-    complete = {owner: fields for owner, fields in owners.items() if enough(signal in fields for signal in wanted)}
+    complete = {
+        owner: fields
+        for owner, fields in owners.items()
+        if (fields.keys() - STATUSES if partial else fields.keys() >= set(REQUIRED))
+    }
     if _is_wide(complete, plain, others) and not (partial and all(map(str.isdigit, complete))):
         weather = {signal: found for signal, found in plain.items() if signal in WEATHER and not _numbered(found)}
         signals = {owner: weather | fields for owner, fields in complete.items()}
@@ -84,13 +89,9 @@ def find_layout(sheet: Sheet, given: Mapping[str, str], partial: bool = False) -
         del others["turbine"]
     statuses = {owner: {name: own[name] for name in STATUSES if name in own} for owner, own in signals.items()}
     signals = {
-        owner: {signal: _best(signal, found) for signal, found in fields.items() if signal in SIGNALS}
+        owner: {signal: _best(signal, found) for signal, found in fields.items() if signal not in STATUSES}
         for owner, fields in signals.items()
     }
-    if "" in signals:
-        taken = {at for found in signals[""].values() for at in found}
-        free = {at: name for at, name in headers.items() if at not in taken and not matches(name)}
-        signals[""] |= {name: {at: Match(name, STANDARD)} for at, name in free.items() if is_component(name)}
     columns = {owner: [at for found in fields.values() for at in found] for owner, fields in signals.items()}
     flags = {} if given.get("quality") == NONE else find_flags(sheet.headers, list(others.get("quality", ())), columns)
     layout = TableLayout(others, signals, incomplete, statuses, flags)
@@ -115,15 +116,33 @@ def _fields(headers: Mapping[int, str], fields: Iterable[str], given: Mapping[st
     return {field: found for field, found in chosen.items() if found and given.get(field) != NONE}
 
 
+def _signals(headers: Mapping[int, str], given: Mapping[str, str]) -> dict[str, Candidates]:
+    """The candidates for each signal and status, and then for each component's temperature."""
+    fields = _fields(headers, (*SIGNALS, *STATUSES, *filter(is_component, given)), given)
+    taken = {at for found in fields.values() for at, match in found.items() if match.rank == GIVEN}
+    components: list[tuple[int, Match]] = []
+    for at, header in headers.items():
+        if at not in taken and not matches(header) and (found := component_of(header)) and found.name not in given:
+            rank = STANDARD if header == found.name else 0.0 if found.is_mean else 0.25
+            components.append((at, Match(found.name, rank, found.unit)))
+    for at, match in sorted(components, key=lambda pair: pair[1].rank):
+        fields.setdefault(match.field, {})[at] = match
+    return fields
+
+
 def _named(headers: Mapping[int, str], field: str, name: str) -> Candidates:
     positions = [at for at, header in headers.items() if name in (header, f"#{at + 1}")]
     positions = positions or [at for at, header in headers.items() if same_name(name, header)]
     return {at: Match(field, GIVEN, label_of(field, headers[at])) for at in positions}
 
 
-def _owners(headers: list[str], given: Mapping[str, str], signals: Sequence[str]) -> list[str]:
+def _owners(headers: list[str], given: Mapping[str, str], partial: bool) -> list[str]:
     """Find the turbine names within the headers of a wide table."""
+    signals = SIGNALS if partial else REQUIRED
     found = {pair[0]: None for header in headers if (pair := turbine_and_signal(header)) and pair[1].field in signals}
+    for header in headers if partial else ():  # a table of components alone: "T01 Gear oil temperature"
+        if (lead := _LEADING_NAME.match(header)) and component_of(header) and not component_of(f"{lead[0]} temp"):
+            found[lead[0]] = None
     for name in filter(None, map(given.get, REQUIRED)):
         rests = (
             re.sub(re.escape(name), "", header, flags=re.IGNORECASE)
@@ -172,7 +191,8 @@ def _numbered(found: Candidates) -> bool:
 
 def _best(signal: str, found: Candidates) -> Candidates:
     best = next(iter(found.values())).rank
-    if signal in WIND_DEPENDENT and best >= 0 and len(found) <= _MOST_CANDIDATES:
+    # The generator's speed stays a candidate, as the rotor's column may be empty.
+    if signal == "rotor_speed" or (signal in WIND_DEPENDENT and best >= 0 and len(found) <= _MOST_CANDIDATES):
         return found
     return {position: match for position, match in found.items() if match.rank == best}
 
@@ -217,4 +237,5 @@ def no_such_column(field: str, name: str, headers: Iterable[str]) -> BadInput:
     headers = [header for header in headers if header]
     near = get_close_matches(name, headers, n=1)
     advice = f"Did you mean {some(near)}?" if near else f"The headers are {some(headers, 12)}."
-    return BadInput(f'--column {field}: no column is called "{name}". {advice}')
+    setting = "input.temperatures" if field == named_component(name).name else f"--column {field}"
+    return BadInput(f'{setting}: no column is called "{name}". {advice}')

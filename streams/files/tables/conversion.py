@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from detector.errors import BadInput
+from detector.signals import is_component
 from streams.files.findings import Choice, Findings, some
 from streams.files.tables.signals import SignalColumn
 from streams.parsing import plausibility, set_points, unit_inference
@@ -68,6 +69,7 @@ def convert(
     `size` is the scale of the power column. Raises `BadInput` if power fits no unit.
     """
     _settle_power(place, signals["power"], size, rated)
+    _follow_the_air(signals)
     values = {name: _converted(name, signal, rated) for name, signal in signals.items() if name != "power_limit"}
     mismatches: dict[str, str | None] = {}
     if "power_limit" in signals:
@@ -100,6 +102,14 @@ def convert(
         if signal.missing:
             findings.missing[name].update(signal.missing)
     return values
+
+
+def _follow_the_air(signals: Mapping[str, SignalColumn]) -> None:
+    """Take unlabelled components to be in °F if the air is. Their size cannot tell that from °C."""
+    if (air := signals.get("temperature")) and air.unit == find_unit("temperature", "°F"):
+        for name in filter(is_component, signals):
+            if not signals[name].unit:
+                signals[name].unit, signals[name].basis = air.unit, "assumed"
 
 
 def _converted(name: str, signal: SignalColumn, rated: Rated) -> Floats:

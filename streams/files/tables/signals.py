@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from detector.errors import BadInput
+from detector.signals import is_component
 from streams.files.findings import some
 from streams.files.settings import InputSettings
 from streams.files.sheet import Sheet
@@ -91,7 +92,7 @@ def _as_numbers(name: str, cells: Cells) -> Cells:
 def _unit(name: str, header: str, label: Unit | None, sheet: Sheet, settings: InputSettings) -> tuple[Unit | None, str]:
     if given := settings.unit(name):
         return given, "config"
-    unit = label or comments.unit(sheet.comments, name)
+    unit = label or comments.unit(sheet.comments, "temperature" if is_component(name) else name)
     if not unit and name in ("power", "power_limit") and (other := _NO_POWER.search(header)):
         raise BadInput(
             f"{sheet.origin.place}: {some([header])} is in {other[0]}, which is no unit of active power. "

@@ -8,6 +8,7 @@ from math import isnan
 from typing import Any
 
 from detector.errors import BadInput
+from detector.signals import is_component
 from streams.files.findings import some
 from streams.files.settings import InputSettings
 from streams.messages.paths import Row
@@ -71,7 +72,11 @@ class LayoutDraft:
         return True
 
     def layout(self, **more: Any) -> Layout:
-        columns = {name: _one_or_all(own) for name in FIELDS if (own := self.columns.get(name))}
+        columns = {
+            name: _one_or_all(own)
+            for name in (*FIELDS, *filter(is_component, self.columns))
+            if (own := self.columns.get(name))
+        }
         return Layout(**(self.settings | more), columns=columns)
 
     def unused(self) -> list[str]:
@@ -186,13 +191,14 @@ class LayoutDraft:
         return bool(source and (source.is_sure or source.turbines > 1))
 
     def _ranked(self, only: str = "") -> dict[str, list[tuple[str, Match]]]:
-        given, known = self.shared.columns, [name for name in self.written if only in name]
+        given, known = self.shared.named, [name for name in self.written if only in name]
         usable = [
             name
             for name in known
             if signal_names.signal_of(name) in STATUSES or any(map(_is_number, self.written[name]))
         ]
         ranked = signal_names.signals(name for name in usable if not name.endswith(tuple(given.values())))
+        ranked |= signal_names.components((name for name in usable if not name.endswith(tuple(given.values()))), ranked)
         for signal, name in given.items():
             own = [each for each in known if each == name] or [each for each in known if each.endswith(name)]
             if name == NONE:

@@ -1,6 +1,5 @@
 """Tries each way of reading a sample with the service's own reader, and proposes the one that gives most records."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -16,8 +15,8 @@ from streams.files.settings import InputSettings
 from streams.messages.assembly import Assembly, is_missing
 from streams.messages.envelopes import commit_time, unwrap
 from streams.messages.errors import Rejected
-from streams.messages.items import Parts
-from streams.messages.mapping import Mapping
+from streams.messages.items import Parts, record_of
+from streams.messages.mapping import NO_TURBINE, Mapping
 from streams.messages.payloads import Payloads
 from streams.messages.reader import MAX_BATCH_BYTES, Message, Reader, metadata
 from streams.messages.readings import Readings
@@ -29,7 +28,6 @@ from streams.messages.settings import Layout
 from streams.parsing.fields import NONE, REQUIRED, STATUSES, RatedPower
 from streams.parsing.units import units_of
 
-_OF_THE_FARM = re.compile(r"(?i)(.*(total|substation|meter).*|(sum|grid|poi|pcc|ppc|(wind)?(farm|park|plant|site))\D*)")
 _AS_GOOD = 0.9  # of the most records: enough for a likelier way to be kept
 
 
@@ -131,7 +129,7 @@ def _whole(messages: list[list[Parts]]) -> list[Record]:
     for parts in (parts for message in messages for parts in message):
         for time, signal, value in parts.values:
             readings[parts.turbine, time].setdefault(signal, value)
-    return [Record(time, turbine, **own) for (turbine, time), own in readings.items()]
+    return [record_of(time, turbine, own) for (turbine, time), own in readings.items()]
 
 
 def _not_turbines(messages: list[list[Parts]]) -> tuple[str, ...]:
@@ -140,7 +138,7 @@ def _not_turbines(messages: list[list[Parts]]) -> tuple[str, ...]:
     for parts in (parts for message in messages for parts in message):
         names.add(parts.turbine)
         winds.update(parts.turbine for _, signal, _ in parts.values if signal == "wind_speed")
-    return tuple(sorted(name for name in names - winds if winds and _OF_THE_FARM.fullmatch(name)))
+    return tuple(sorted(name for name in names - winds if winds and NO_TURBINE.search(name)))
 
 
 def _score(messages: list[list[Parts]]) -> int:

@@ -1,12 +1,13 @@
 """Finds the signal that a path or a tag names, by the file reader's words with any others around them."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from streams.messages.settings import TURBINE
+from streams.parsing.components import component_of
 from streams.parsing.fields import REQUIRED, STATUSES
 from streams.parsing.headers import Match, matches
 from streams.parsing.vocabulary import UNITS, WORD_KEYS, tokens
@@ -93,6 +94,23 @@ def signals(names: Iterable[str]) -> dict[str, list[tuple[str, Match]]]:
             rank = max(parsed.match.rank, 0.0 if name != parsed.words else -1.0) + distance
             ranked.setdefault(parsed.match.field, []).append((name, parsed.match._replace(rank=rank)))
     return {signal: sorted(own, key=lambda pair: pair[1].rank) for signal, own in ranked.items()}
+
+
+def components(
+    names: Iterable[str], ranked: Mapping[str, list[tuple[str, Match]]]
+) -> dict[str, list[tuple[str, Match]]]:
+    """The names of components' temperatures, given the `ranked` names of the signals."""
+    if not ranked.keys() >= set(REQUIRED):
+        return {}
+    # What the names of wind speed and power share is the plant's or the gateway's, and no part of a component's name.
+    shared = set.intersection(*(set(re.split(SEPARATOR, ranked[signal][0][0])) for signal in REQUIRED))
+    taken = {name for own in ranked.values() for name, _ in own}
+    found: dict[str, list[tuple[str, Match]]] = {}
+    for name in (name for name in names if name not in taken):
+        steps = [step for step in re.split(SEPARATOR, name) if step not in shared]
+        if component := component_of(" ".join(steps).removesuffix(TURBINE).rpartition(TURBINE)[2].strip("_- ")):
+            found.setdefault(component.name, []).append((name, Match(component.name, 0.0, component.unit)))
+    return found
 
 
 def _around(parsed: ParsedName) -> tuple[str, str]:

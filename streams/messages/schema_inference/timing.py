@@ -7,11 +7,11 @@ from math import ceil, inf
 from statistics import median
 from typing import NamedTuple
 
-from detector.records import DAY, HOUR, PERIOD
+from detector.records import DAY, HOUR, PERIOD, SIGNALS
 from streams.messages.assembly import is_missing
 from streams.messages.items import Parts
 from streams.messages.mapping import LEAST_WAIT
-from streams.parsing.fields import REQUIRED, STATUSES
+from streams.parsing.fields import REQUIRED
 
 _STEPS = (1, 2, 3, 4, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600)
 _SOME = 0.03  # of the steps: more than are lost by chance
@@ -46,7 +46,7 @@ def infer_timing(messages: list[list[Parts]]) -> InferredTiming:
     series: dict[str, dict[str, Series]] = defaultdict(lambda: defaultdict(dict))
     for parts in (parts for message in messages for parts in message):
         for time, signal, value in parts.values:
-            if signal not in STATUSES and not is_missing(value):
+            if signal in SIGNALS and not is_missing(value):
                 series[signal][parts.turbine].setdefault(time, value)
     gaps = {signal: sorted(_gaps(own.values())) for signal, own in series.items()}
     leading = [own[len(own) // 4] for signal in REQUIRED if (own := gaps.get(signal))]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from detector.records import SIGNALS, Record
+from detector.records import Record
 from streams.files.findings import Findings
 from streams.files.settings import InputSettings
 from streams.files.tables import conversion
@@ -17,7 +17,7 @@ from streams.messages.readings import status_name
 from streams.messages.values import text
 from streams.parsing import unit_inference
 from streams.parsing.cells import Cells, Floats
-from streams.parsing.fields import REQUIRED, RatedPower
+from streams.parsing.fields import REQUIRED, STATUSES, RatedPower
 from streams.parsing.headers import Match
 from streams.parsing.statuses import status_text
 from streams.parsing.units import Unit, units_of
@@ -35,9 +35,9 @@ def infer_units(
 ) -> InferredUnits:
     """Infer the units of `records`, which hold the values as written. Raises `BadInput` if power fits none."""
     signals = {}
-    for signal in (signal for signal in SIGNALS if signal in found):
+    for signal in (signal for signal in found if signal not in STATUSES):
         (name, match), given = found[signal], shared.unit(signal)
-        values = np.array([getattr(record, signal) for record in records], float)
+        values = np.array([getattr(record, signal, record.temperatures.get(signal)) for record in records], float)
         basis = "config" if given else "label"
         signals[signal] = SignalColumn(name, values, given or match.unit, basis, match.rank < 0, Counter(), match.rank)
     judged = {name: signal for name, signal in signals.items() if np.isfinite(signal.values).any()}
