@@ -75,7 +75,7 @@ def yearly(site: SiteYield, mwh: float, low: float, high: float) -> tuple[float,
     """Widen a yearly energy's 95% interval by the uncertainty of the site's wind."""
     spread = Z95 * site.relative_sd
     down, up = hypot(mwh - low, mwh * (1 - exp(-spread))), hypot(high - mwh, mwh * spread)
-    return mwh, max(mwh - down, 0.0), mwh + up
+    return mwh, max(mwh - down, min(low, 0.0)), mwh + up
 
 
 def _is_own_fault(alarm: AlarmEvent, rules: Rules) -> bool:

@@ -71,6 +71,11 @@ class Turbine:
         return ~np.asarray(np.any(list(self.unusable.values()), axis=0), bool)
 
     @cached_property
+    def measured_wind(self) -> Floats:
+        """Its density-corrected wind speed, also while an alarm says that the anemometer is biased."""
+        return np.where(self.usable, self.periods.column("corrected_wind_speed"), self.periods.wind)
+
+    @cached_property
     def direction(self) -> Floats:
         """Where it takes the wind to come from, in degrees; NaN while it does not run."""
         raw = self.periods.run.table.reindex(columns=["raw_wind_direction", "raw_nacelle_direction", "raw_yaw_error"])
