@@ -16,11 +16,11 @@ import numpy as np
 
 from curvewatch.config import load_config
 from curvewatch.losses.periods import periods_of
-from curvewatch.replay.history import read_runs
 from curvewatch.replay.pipeline import Replay, replay_runs
+from curvewatch.results.reader import read_results
 from curvewatch.uplift.assessment import CannotAssess, assess
+from curvewatch.uplift.changes import changed_between
 from curvewatch.uplift.records import Window, farm_turbines
-from curvewatch.uplift.repairs import changed_between
 from detector.records import DAY
 from streams.files.reader import read_files
 
@@ -91,7 +91,7 @@ def main():
     args = parser.parse_args()
     config = load_config(None, {"defaults.rated_power": args.rated_power, "defaults.elevation": args.elevation})
     if args.state:
-        runs = read_runs(args.state, config)
+        runs = read_results(config, args.state).runs
     else:
         runs = replay_runs(Replay(read_files([args.farm], config.input, rated_power=args.rated_power), config)).runs
     farm, results = farm_turbines([periods_of(run) for run in runs]), []

@@ -4,27 +4,35 @@ The work list and the service's metrics both take their figures from here.
 """
 
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from math import cos, exp, hypot, isfinite, nan, radians, sqrt
 from typing import NamedTuple
 
 from detector.farm.view import StandingOffset
 from detector.kinds import KINDS
-from detector.records import SIGNALS, AlarmEvent, Status
-from detector.site_yield import SiteYield
+from detector.records import DAY, SIGNALS, AlarmEvent, Status
+from detector.site_yield import YEAR_HOURS, SiteYield
 from detector.statuses import Rules, classify
 
 Z95 = 1.96
 STANDING_OFFSET = "standing_offset"
 OFFSET_MONTHS = 6  # that are pooled, at most
+MIN_OFFSET_MONTHS = 4  # the veer and the ice of one season look like an offset
 LATEST_MONTHS = 2  # they must still show half of the offset, or it has been mended
 MIN_OFFSET = 3.0  # degrees: a vane cannot be set much better, and less costs under 0.3%
 SHARED_OFFSET_ERROR = 2.0  # degrees, at 95%: the part of a month's margin that more months do not average away
 ANGLE_ERROR = 0.25  # of an alarm's yaw error, at 95%: a vane behind the rotor exaggerates
 LOSS_ERROR = 0.5  # of an alarm's loss, at 95%, where it gives no uncertainty of its own
+# A younger loss may well end by itself, so it is priced by the day. One with a sign of its own is trusted sooner.
+LASTING, LASTING_IF_NAMED = 14 * DAY, 7 * DAY
+STEADY_NORTH = 21 * DAY  # an encoder that has not stepped for so long needs no visit
 
 
 class Action(NamedTuple):
-    """A job on one turbine. The MWh have a 95% interval, and are NaN until the site's wind is known."""
+    """A job on one turbine. The MWh have a 95% interval, and are NaN until the site's wind is known.
+
+    A stop or a young loss has `mwh_per_day`, in the site's mean wind, and no figures for a year.
+    """
 
     kind: str  # an alarm kind, or another reason for a visit
     text: str
@@ -32,6 +40,7 @@ class Action(NamedTuple):
     low: float
     high: float
     alarm: str = ""  # the id of the alarm that holds the evidence
+    mwh_per_day: float = nan
 
 
 def open_actions(
@@ -42,7 +51,7 @@ def open_actions(
     The caller leaves out alarms that an incident stands for, or that were marked false. `rules` sort statuses.
     """
     actions: dict[str, Action] = {}
-    for action in (_for_alarm(alarm, site) for alarm in alarms if _is_own_fault(alarm, rules)):
+    for action in (_for_alarm(alarm, site) for alarm in alarms if _needs_a_visit(alarm, rules)):
         other = actions.get(action.kind)  # several sensors can be at fault at once
         actions[action.kind] = other._replace(text=f"{other.text} {action.text}") if other else action
     if offsets and "yaw_misalignment" not in actions and (offset := lasting_offset(offsets)):
@@ -67,7 +76,7 @@ def lasting_offset(offsets: Sequence[StandingOffset]) -> StandingOffset | None:
             break
         months.insert(0, earlier)
         pooled = _pooled(months)
-    is_clear = len(months) >= LATEST_MONTHS and pooled.low * pooled.high > 0 and abs(pooled.degrees) >= MIN_OFFSET
+    is_clear = len(months) >= MIN_OFFSET_MONTHS and pooled.low * pooled.high > 0 and abs(pooled.degrees) >= MIN_OFFSET
     return pooled if is_clear and latest.degrees / pooled.degrees >= 0.5 else None
 
 
@@ -78,9 +87,19 @@ def yearly(site: SiteYield, mwh: float, low: float, high: float) -> tuple[float,
     return mwh, max(mwh - down, min(low, 0.0)), mwh + up
 
 
-def _is_own_fault(alarm: AlarmEvent, rules: Rules) -> bool:
-    if alarm.kind == "icing" or "farm_wide" in alarm.evidence:
+def stepped_at(alarm: AlarmEvent) -> float:
+    """When the heading last stepped, by an alarm on direction."""
+    when = alarm.evidence.get("shifted_at")
+    return datetime.fromisoformat(str(when)).timestamp() if when else alarm.since
+
+
+def _needs_a_visit(alarm: AlarmEvent, rules: Rules) -> bool:
+    if alarm.kind in ("icing", "control_change") or "farm_wide" in alarm.evidence:
         return False
+    if alarm.kind == "overheating":
+        return alarm.severity != "info"
+    if alarm.evidence.get("nacelle_direction") == "keeps stepping":
+        return alarm.time - stepped_at(alarm) < STEADY_NORTH
     if "status" not in alarm.evidence:
         return True
     status = Status(0, 0, str(alarm.evidence["status"]), str(alarm.evidence.get("status_category", "")))
@@ -94,7 +113,8 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
     mwh = low = high = 0.0  # a sensor or a link costs no energy by itself
     if alarm.kind == "stopped":
         text, mwh = f"Return it to service. {text}", site.annual_mwh
-        low = high = mwh
+    elif alarm.kind == "overheating":
+        text = alarm.message  # it names the part, its excess and what to check
     elif alarm.kind == "derate" and "power_cap" in evidence:
         text = f"Lift the cap of {evidence['power_cap']:,.0f} kW. {text}"
         low = high = mwh = site.above_cap_mwh(float(evidence["power_cap"]))
@@ -105,11 +125,13 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
         mwh, low, high = (_yaw_mwh(site, angle * (1 + side * ANGLE_ERROR)) for side in (0, -1, 1))
     elif KINDS[alarm.kind].is_running_loss:
         text, (mwh, low, high) = f"Find the cause of the lost power. {text}", _loss_mwh(alarm, site)
-    elif (
-        alarm.kind == "heading_shift" and "heading_shift" in evidence
-    ):  # if the vane has slipped, the turn is a misalignment
+        if "cause" in evidence:
+            text = (
+                f"Have its {str(evidence['cause']).replace('_', ' ')} setting put back: the loss began when it changed."
+            )
+    elif alarm.kind == "heading_shift" and "heading_shift" in evidence:
         text = f"Check the wind vane and the yaw encoder: its heading has turned {evidence['heading_shift']:+.0f}°."
-        high = _yaw_mwh(site, float(evidence["heading_shift"]))
+        high = _yaw_mwh(site, float(evidence["heading_shift"]))  # if the vane has slipped
     elif "wind_speed_error" in evidence:
         text = f"Recalibrate the anemometer: it reads {evidence['wind_speed_error']:+.0%} against its neighbours."
     elif evidence.get("nacelle_direction") == "keeps stepping":
@@ -118,6 +140,10 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
         text = f"Repair the signal for {' and '.join(signals)}. {text}"
     if "status" in evidence:
         text += f' Status: "{evidence["status"]}".'
+    info = KINDS[alarm.kind]
+    is_young = alarm.time - alarm.since < (LASTING_IF_NAMED if info.is_named else LASTING)
+    if alarm.kind == "stopped" or (info.is_running_loss and is_young):
+        return Action(alarm.kind, text, nan, nan, nan, alarm.id, mwh * 24 / YEAR_HOURS)
     return Action(alarm.kind, text, *yearly(site, mwh, low, high), alarm.id)
 
 

@@ -1,113 +1,165 @@
-"""Finds the stops and derates that keep coming back on one turbine, by the status that they came with."""
+"""Finds the stops, derates and losses that keep coming back on one turbine, from the loss events."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from math import hypot
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from curvewatch.losses.account import LossAccount
-from curvewatch.losses.causes import CODE
-from curvewatch.losses.periods import Floats, Mask
+from curvewatch.losses.periods import Floats
 from curvewatch.report.html import moment
-from detector.actions import Z95, Action
-from detector.records import DAY, HOUR, PERIOD, Status
+from curvewatch.uplift.changes import known_changes
+from curvewatch.uplift.regression import WEEK
+from detector.actions import Action
+from detector.records import DAY, HOUR, PERIOD
 from detector.site_yield import YEAR_HOURS, SiteYield
-from detector.statuses import PRIORITY, classify
 
-# The causes of loss behind each kind of job. The second raises no alarm, and counts only with a status.
-CAUSES = {"recurring_stop": ("stopped", "short_stop"), "recurring_derate": ("derate", "short_derate")}
-MEMORY = 180 * DAY
-MIN_RATE_DAYS = 30  # a burst in a shorter record is not scaled up further
-QUIET = 45 * DAY  # without another, it has probably been mended
+WEATHER = ("ice", "weather")  # as the cause of an incident
 SAME_SPELL = HOUR  # of running between two parts of one stop
-# On how many days it must have come, and what share of a year's energy it must cost without its worst day.
-WITH_STATUS = 3, 0.001
-WITHOUT_STATUS = 5, 0.01  # these need not share a cause, and every turbine stops now and then
+MIN_WEEKS = 3  # in which it came: one bad week is one event, however many stops it had
+MIN_SHARE = 0.001  # of a year's energy, that the stops of one status must cost without their worst week
+# Stops with no status need not share a cause, and every turbine stops now and then.
+MIN_WEEKS_UNEXPLAINED, MIN_SHARE_UNEXPLAINED = 5, 0.01
+
+
+class Trouble(NamedTuple):
+    """A kind of job: its causes of loss, how far back they count, and after what time without one it seems mended."""
+
+    kind: str
+    causes: tuple[str, ...]
+    noun: str
+    memory: float
+    quiet: float
+
+
+STOPS = Trouble("recurring_stop", ("stopped", "short_stop"), "stops", 180 * DAY, 45 * DAY)
+DERATES = Trouble("recurring_derate", ("derate", "short_derate"), "derates", 180 * DAY, 45 * DAY)
+LOSSES = Trouble("recurring_loss", ("underperformance", "drift", "yaw_misalignment"), "warnings", 365 * DAY, 120 * DAY)
 
 
 class Spell(NamedTuple):
-    """One stop or derate."""
+    """One stop, derate or loss. Its status is the first that came with it."""
 
     start: float
+    end: float
     lost_kwh: float
     alarm: str
+    status: str
+    responsible: str
 
 
-def recurring_actions(account: LossAccount, site: SiteYield) -> Iterator[Action]:
-    """A job for each status that keeps stopping or derating the turbine, priced at the rate of the last half year."""
-    own, end = account.periods, account.periods.run.end
-    recent = (own.time > end - MEMORY) & (own.time <= end)
-    hours = float(own.hours[recent & ~np.isnan(own.power)].sum())
-    to_mwh_a_year = YEAR_HOURS / max(hours, MIN_RATE_DAYS * 24) / 1000
-    for kind, causes in CAUSES.items():
-        for status, spells in _spells(account, causes, recent).items():
-            days = np.unique([spell.start // DAY for spell in spells], return_inverse=True)[1]
-            by_day = np.bincount(days, [spell.lost_kwh for spell in spells]) * to_mwh_a_year
-            min_days, min_share = WITH_STATUS if status else WITHOUT_STATUS
-            mwh = float(by_day.sum())
-            matters = mwh - by_day.max() >= min_share * site.annual_mwh
-            if len(by_day) >= min_days and matters and spells[-1].start > end - QUIET:
-                margin = Z95 * hypot(*by_day)  # the sd of a compound Poisson sum
-                alarm = max(spells, key=lambda spell: (bool(spell.alarm), spell.lost_kwh)).alarm
-                yield Action(kind, _text(kind, status, spells), mwh, max(mwh - margin, 0.0), mwh + margin, alarm)
+class FarmHistory:
+    """The spells of a farm's turbines, and the times in which the weather troubled any of them."""
 
+    def __init__(self, farm: Sequence[LossAccount]) -> None:
+        self._spells = {
+            trouble: {each.periods.run.name: _spells(each, trouble) for each in farm}
+            for trouble in (STOPS, DERATES, LOSSES)
+        }
+        self._spans = {
+            trouble: _table([spell[:2] for own in spells.values() for spell in own])
+            for trouble, spells in self._spells.items()
+        }
+        runs = [each.periods.run for each in farm]
+        shared = [(one.since, one.ended) for run in runs for one in run.incidents if one.cause in WEATHER]
+        iced = [span for each in farm for alarm in each.periods.alarms for span in alarm.spans("icing")]
+        self._weather = _table(shared + iced)
 
-def _spells(account: LossAccount, causes: tuple[str, str], recent: Mask) -> dict[str, list[Spell]]:
-    """The turbine's own spells of these causes, by the message of their status. An open alarm has a job of its own."""
-    own, records = account.periods, account.records
-    rows = np.flatnonzero(recent & np.isin(records.cause, [CODE[cause] for cause in causes]))
-    log = own.run.statuses
-    starts, ends = np.array([(each.start, each.end) for each in log]).reshape(-1, 2).T
-    recorded = np.full((len(own.time), 2), "")
-    if "status_category" in own.run.table:
-        texts = own.run.table.reindex(columns=["status_message", "status_category"])
-        recorded = texts.astype(object).fillna("").to_numpy()
-    elif not log:
-        rows = rows[records.alarm[rows] >= 0]  # the others would be passed over anyway
-    breaks = np.flatnonzero(np.diff(own.time[rows]) > SAME_SPELL + own.step[rows[1:]]) + 1
-    false_alarms, found = [alarm for alarm in own.run.all_alarms if alarm.is_false], defaultdict(list)
-    for spell in np.split(rows, breaks) if len(rows) else ():
-        start, end = own.time[spell[0]], own.time[spell[-1]] + PERIOD
-        alarms = [own.alarms[place] for place in np.unique(records.alarm[spell]) if place >= 0]
-        if any(alarm.incident or alarm.cleared >= own.run.period.end for alarm in alarms):
-            continue
-        if any(alarm.since < end and start < alarm.cleared for alarm in false_alarms):
-            continue
-        statuses = [log[place] for place in np.flatnonzero((starts < end) & (ends > start))]
-        statuses += [
-            Status(start, end, message or text, text)
-            for message, text in set(map(tuple, recorded[spell]))
-            if message or text
-        ]
-        meanings = [(classify(status, own.run.settings.status_categories), status) for status in statuses]
-        causes_of = [pair for pair in meanings if pair[0].priority > PRIORITY["no_communication"]]
-        message = ""
-        if causes_of:
-            meaning, status = max(causes_of, key=lambda pair: (pair[0].priority, -pair[1].start, pair[1].message))
-            if meaning.category.is_excused or meaning.category.is_ordered:
+    def actions(self, account: LossAccount, site: SiteYield) -> Iterator[Action]:
+        """A job for each trouble of its own that keeps coming back, priced at its rate so far."""
+        own, end = account.periods, account.periods.run.end
+        for trouble in self._spells:
+            since = end - trouble.memory
+            if trouble is LOSSES:  # a repair or a new setting may have ended them
+                since = max([since, *(change.time for change in known_changes(own.run) if change.moves_power)])
+            recorded = float(own.hours[(own.time > since) & (own.time <= end) & ~np.isnan(own.power)].sum())
+            for status, spells in self._own_spells(account, trouble, since).items():
+                weeks = np.unique([(end - spell.start) // WEEK for spell in spells], return_inverse=True)[1]
+                mwh = np.bincount(weeks, [spell.lost_kwh for spell in spells]) / 1000 * YEAR_HOURS / max(recorded, 1)
+                if spells[-1].end > end - trouble.quiet and _matters(mwh, trouble, status, site):
+                    alarm = max(spells, key=lambda spell: (bool(spell.alarm), spell.lost_kwh)).alarm
+                    yield Action(trouble.kind, _text(trouble, status, spells), *_with_interval(mwh), alarm)
+
+    def _own_spells(self, account: LossAccount, trouble: Trouble, since: float) -> dict[str, list[Spell]]:
+        """The spells that are over and that the turbine alone answers for, by status."""
+        run, found = account.periods.run, defaultdict(list)
+        alarms = {alarm.id: alarm for alarm in account.periods.alarms}
+        for spell in self._spells[trouble][run.name]:
+            alarm = alarms.get(spell.alarm)
+            if not since < spell.start <= run.end or spell.responsible not in ("turbine", "unknown"):
                 continue
-            message = status.message
-        elif not alarms or _is_shared(account, own.time[spell]):
-            continue
-        found[message].append(Spell(start, float(np.nansum(records.lost_kwh[spell])), alarms[0].id if alarms else ""))
-    return found
+            if alarm and (alarm.incidents or alarm.cleared >= run.period.end):
+                continue
+            if trouble is LOSSES:
+                counts = alarm is not None and alarm.severity != "info" and "icing" not in alarm.kinds
+            else:
+                counts = not self._is_shared(trouble, spell) and bool(spell.status or not _all_held(account, spell))
+            # A long loss is no weather for having a frosty day in it, so only its onset counts.
+            if counts and not ((self._weather[0] - DAY < spell.start) & (spell.start < self._weather[1])).any():
+                found["" if trouble is LOSSES else spell.status].append(spell)
+        return found
+
+    def _is_shared(self, trouble: Trouble, spell: Spell) -> bool:
+        """Whether another turbine's began with it, and lasted at least half as long."""
+        starts, ends = self._spans[trouble]
+        alike = (np.abs(starts - spell.start) <= PERIOD) & (ends >= (spell.start + spell.end) / 2)
+        return bool(alike.sum() > 1)  # its own is one
 
 
-def _is_shared(account: LossAccount, time: Floats) -> bool:
-    """Whether its neighbours were stopped or held down too, for half of these records."""
-    held = []
+def _spells(account: LossAccount, trouble: Trouble) -> list[Spell]:
+    """Join the loss events that have an alarm or a status, where they follow each other or share their alarm."""
+    names = "start", "end", "energy_kwh", "alarm", "status", "responsible"
+    events = {name: account.events[name].to_numpy() for name in (*names, "cause")}
+    rows = np.isin(events["cause"], trouble.causes) & ((events["alarm"] != "") | (events["status"] != ""))
+    events["energy_kwh"] = np.nan_to_num(events["energy_kwh"])
+    spells: list[Spell] = []
+    for event in map(Spell, *(events[name][rows].tolist() for name in names)):
+        last = spells[-1] if spells else None
+        if last and (event.start - last.end <= SAME_SPELL or "" != event.alarm == last.alarm):
+            first = last if last.status or not event.status else event
+            lost = last.lost_kwh + event.lost_kwh
+            spells[-1] = Spell(last.start, event.end, lost, event.alarm or last.alarm, *first[4:])
+        else:
+            spells.append(event)
+    return spells
+
+
+def _all_held(account: LossAccount, spell: Spell) -> bool:
+    """Whether its neighbours were stopped or held down too, for half of the time."""
+    time, held = account.periods.time[slice(*account.periods.time.searchsorted(spell[:2]))], []
     for neighbour in account.neighbours:
         rows, near = neighbour.periods.nearest(time)
         statuses = neighbour.periods.run.table["status"].array[rows]
         held.append(near & np.isin(statuses, ("not_producing", "curtailed", "pitch_curtailed")))
-    return bool(held and np.mean(held) >= 0.5)
+    return bool(held and len(time) and np.mean(held) >= 0.5)
 
 
-def _text(kind: str, status: str, spells: list[Spell]) -> str:
-    what = "stops" if kind == "recurring_stop" else "derates"
-    since = f"{len(spells)} {what} since {moment(spells[0].start)[:10]}"
+def _matters(weekly_mwh: Floats, trouble: Trouble, status: str, site: SiteYield) -> bool:
+    if trouble is LOSSES:  # each was worth a warning
+        return len(weekly_mwh) >= MIN_WEEKS and bool(weekly_mwh.any())
+    weeks, share = (MIN_WEEKS, MIN_SHARE) if status else (MIN_WEEKS_UNEXPLAINED, MIN_SHARE_UNEXPLAINED)
+    return len(weekly_mwh) >= weeks and bool(weekly_mwh.sum() - weekly_mwh.max() >= share * site.annual_mwh)
+
+
+def _with_interval(parts: Floats) -> tuple[float, float, float]:
+    """A compound Poisson sum and its 95% interval, by the gamma distribution with the same mean and variance."""
+    total = float(parts.sum())
+    shape = total**2 / float(parts @ parts)
+    low, high = gammaincinv([shape, shape + 1], [0.025, 0.975]) * total / shape
+    return total, float(low), float(high)
+
+
+def _text(trouble: Trouble, status: str, spells: Sequence[Spell]) -> str:
+    since = f"{len(spells)} {trouble.noun} since {moment(spells[0].start)[:10]}"
+    if trouble is LOSSES:
+        return f"Find why it keeps losing power: {since}. Check its pitch and yaw systems, and the controller's log."
     if status:
         return f'Find the root cause of "{status}": {since}.'
     return f"Look for a common cause in the controller's log: {since} that its neighbours did not share."
+
+
+def _table(spans: Sequence[Sequence[float]]) -> Floats:
+    """A row of starts and a row of ends."""
+    return np.array(spans, float).reshape(-1, 2).T

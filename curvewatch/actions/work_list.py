@@ -1,39 +1,50 @@
-"""Gathers each turbine's jobs into one list, and writes it as actions.csv and as the top of the report."""
+"""Gathers a farm's jobs into one list, and writes it as actions.csv."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import isnan, nan
 from typing import NamedTuple
 
 from markupsafe import Markup
+from msgspec.structs import replace
 
-from curvewatch.actions.recurring import recurring_actions
-from curvewatch.actions.site import site_yield_of
+from curvewatch.actions.recurring import LOSSES, WEATHER, FarmHistory
 from curvewatch.losses.account import LossAccount
-from curvewatch.report.html import moment, render
+from curvewatch.losses.site_yield import site_yield_of
+from curvewatch.report.html import moment, money, number, render
+from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.turbine_run import TurbineRun
-from detector.actions import STANDING_OFFSET, Action, open_actions
+from curvewatch.siblings.ranking import Standing
+from curvewatch.siblings.settings import OddSetting
+from detector.actions import STANDING_OFFSET, STEADY_NORTH, Action, open_actions, stepped_at, yearly
 from detector.kinds import KINDS
-from detector.records import DAY
+from detector.records import DAY, AlarmEvent
 from detector.signals import wrap
 from detector.site_yield import SiteYield
 from streams.files.writers import table_csv
 
+BEHIND = "behind_siblings"
 TITLES = {str(kind): info.title for kind, info in KINDS.items()} | {
+    BEHIND: "Behind its siblings",
+    "odd_setting": "Odd setting",
+    "anemometer_bias": "Biased anemometer",
     STANDING_OFFSET: "Standing yaw offset",
     "yaw_encoder": "Yaw encoder",
     "recurring_stop": "Recurring stops",
     "recurring_derate": "Recurring derates",
+    LOSSES.kind: "Recurring losses",
 }
-NORTH_MEMORY = 90 * DAY  # an older reset of north has probably been seen, or was itself the calibration
+# These can all be one shortfall of the rotor, so a turbine gets one job for them.
+ROTOR_KINDS = (BEHIND, LOSSES.kind, STANDING_OFFSET, *LOSSES.causes)
+LASTING_INCIDENT = 3 * DAY  # a grid fault, a storm or a curtailment is usually over by then
 MIN_NORTH_ERROR = 10.0  # degrees; sector management and wake steering need the heading about this well
 STALE_OFFSET = 92 * DAY  # an offset with no estimate for so long is no longer known
-SHOWN = 10  # rows of the report that are not folded away
 
 
 class WorkItem(NamedTuple):
-    """A row of actions.csv. `alarm` is the id of the alarm that holds its evidence, if one does."""
+    """A row of actions.csv. `alarm` is the id of the alarm or incident that holds its evidence, if one does."""
 
-    turbine: str
+    turbine: str  # of an incident's job, all of its turbines
     farm: str
     kind: str
     action: str
@@ -42,77 +53,193 @@ class WorkItem(NamedTuple):
     high: float
     value_per_year: float
     alarm: str
+    mwh_per_day: float
+    value_per_day: float
+    currency: str
+    turbines: tuple[str, ...]  # not in the file
 
     @property
     def title(self) -> str:
         return TITLES[self.kind]
 
+    @property
+    def is_stop(self) -> bool:
+        return self.kind == "stopped"
+
+    @property
+    def energy(self) -> str:
+        """The energy that it would win back, in words."""
+        if not isnan(self.mwh_per_day):
+            return f"{number(self.mwh_per_day, ',.1f')} MWh a day"
+        if self.mwh_per_year > 0:
+            return f"{number(self.mwh_per_year)} MWh a year"
+        return (
+            "Not known" if isnan(self.high) else f"Up to {number(self.high)} MWh a year" if self.high else "No energy"
+        )
+
+    @property
+    def interval(self) -> str:
+        return f"{number(self.low)} to {number(self.high)}" if self.mwh_per_year > 0 else ""
+
+    @property
+    def value(self) -> str:
+        """The same in money; empty if there is no price or no energy."""
+        amount = self.value_per_year if isnan(self.mwh_per_day) else self.value_per_day
+        return money(amount, self.currency) if amount > 0 else ""
+
+    @property
+    def worth(self) -> str:
+        """Its energy, interval and value as one phrase."""
+        return self.energy + f" ({self.interval})" * bool(self.interval) + f", worth {self.value}" * bool(self.value)
+
+
+def farm_work(
+    farm: Sequence[LossAccount], standings: Mapping[str, Standing], odd: Sequence[OddSetting]
+) -> list[WorkItem]:
+    """Every job on one farm's turbines, as of the end of their period."""
+    history, items = FarmHistory(farm), []
+    shared: dict[tuple[str, str], list[WorkItem]] = defaultdict(list)
+    for account in farm:
+        run = account.periods.run
+        if run.is_retired or isnan(run.end):
+            continue
+        site = site_yield_of(account.periods)
+        actions = [*_open_actions(run, site), *_encoder(run), *history.actions(account, site)]
+        actions += _against_siblings(run, site, standings[run.name], [each for each in odd if each.turbine == run.name])
+        items += [_item(run, action) for action in _priced_once(actions)]
+        for alarm in _in_lasting_incidents(run):
+            for action in open_actions([_at_end(run, alarm)], site, rules=run.settings.status_categories):
+                shared[alarm.incident, action.kind].append(_item(run, action))
+    return items + [_as_one(incident, members) for (incident, _), members in shared.items()]
+
 
 def work_list(accounts: Mapping[str, LossAccount]) -> list[WorkItem]:
-    """Every job on these turbines, the most rewarding first."""
-    items = []
-    for account in accounts.values():
-        run, site = account.periods.run, site_yield_of(account.periods)
-        if not (run.is_retired or isnan(run.end)):
-            items += open_work(run, site)
-            items += [_item(run, action) for action in (*_encoder(run), *recurring_actions(account, site))]
-    return ranked(items)
+    from curvewatch.actions.analysis import Analysis
 
-
-def open_work(run: TurbineRun, site: SiteYield | None = None) -> list[WorkItem]:
-    """The jobs that need no records: open faults, and a standing offset."""
-    at_end = (each for each in run.alarms if each.cleared >= run.period.end)
-    alarms = [each.diagnosis for each in at_end if not (each.is_false or each.incident)]
-    offsets = [each for each in run.member.offsets if each.month <= moment(min(run.period.end - DAY, 9e9))[:7]]
-    if offsets and not isnan(run.end) and offsets[-1].month < moment(run.end - STALE_OFFSET)[:7]:
-        offsets = []
-    actions = open_actions(alarms, site or run.view.site_yield, offsets, run.settings.status_categories)
-    return [_item(run, action) for action in actions]
-
-
-def ranked(items: Iterable[WorkItem]) -> list[WorkItem]:
-    """By energy in a year. A fault whose cost is not known yet comes before those that cost nothing."""
-    return sorted(items, key=lambda item: (-_or_tiny(item.mwh_per_year), -_or_tiny(item.high), item.turbine, item.kind))
-
-
-def actions_csv(items: Sequence[WorkItem]) -> bytes:
-    rows = ([round(cell, 1) if isinstance(cell, float) else cell for cell in item] for item in items)
-    return table_csv(list(WorkItem._fields), rows)
+    return Analysis(accounts).jobs
 
 
 def work_list_html(items: Sequence[WorkItem], turbines: Sequence[str]) -> Markup:
-    """`turbines` are in the order of the report's sections, which are linked by their number."""
     anchors = {name: f"turbine-{number}" for number, name in enumerate(turbines, 1)}
-    priced = any(not isnan(item.value_per_year) for item in items)
-    return Markup(
-        render("curvewatch.actions", "work_list.html", items=items, anchors=anchors, priced=priced, shown=SHOWN)
-    )
+    return Markup(render("curvewatch.actions", "work_list.html", items=items, anchors=anchors, unfolded=10))
+
+
+def open_work(run: TurbineRun) -> list[WorkItem]:
+    """The jobs that need no records: open faults, and a standing offset."""
+    return [_item(run, action) for action in _priced_once(_open_actions(run, run.view.site_yield))]
+
+
+def ranked(items: Iterable[WorkItem]) -> list[WorkItem]:
+    """By the energy that the evidence supports: the lower end of a year's, and then a day's. Stops come last."""
+
+    def key(item: WorkItem) -> tuple[object, ...]:
+        amounts = item.low, item.mwh_per_year, item.mwh_per_day, item.kind == "overheating", isnan(item.high), item.high
+        return item.is_stop, *(0.0 if isnan(each) else -each for each in amounts), item.turbine, item.kind
+
+    return sorted(items, key=key)
+
+
+def actions_csv(items: Sequence[WorkItem]) -> bytes:
+    rows = ([round(cell, 1) if isinstance(cell, float) else cell for cell in item[:-1]] for item in items)
+    return table_csv(list(WorkItem._fields[:-1]), rows)
 
 
 def _item(run: TurbineRun, action: Action) -> WorkItem:
-    price = run.settings.price_per_mwh
-    value = nan if price is None else price * action.mwh_per_year
-    return WorkItem(run.name, run.settings.farm, *action[:5], value, action.alarm)
+    price = nan if run.settings.price_per_mwh is None else run.settings.price_per_mwh
+    by_day = action.mwh_per_day, price * action.mwh_per_day
+    head = run.name, run.settings.farm, *action[:5], price * action.mwh_per_year, action.alarm
+    return WorkItem(*head, *by_day, run.settings.currency, (run.name,))
+
+
+def _open_at_end(run: TurbineRun) -> Iterator[AlarmHistory]:
+    return (each for each in run.alarms if each.cleared >= run.period.end and not each.is_false)
+
+
+def _at_end(run: TurbineRun, alarm: AlarmHistory) -> AlarmEvent:
+    """The alarm at the end of the period. What it shared with the farm's weather does not count towards its age."""
+    since = max(alarm.since, *map(alarm.shared_until, WEATHER))
+    return replace(alarm.diagnosis, time=alarm.latest.time if isnan(run.end) else run.end, since=since)
+
+
+def _open_actions(run: TurbineRun, site: SiteYield) -> list[Action]:
+    alarms = [_at_end(run, each) for each in _open_at_end(run) if not each.incident]
+    offsets = [each for each in run.member.offsets if each.month <= moment(min(run.period.end - DAY, 9e9))[:7]]
+    if offsets and not isnan(run.end) and offsets[-1].month < moment(run.end - STALE_OFFSET)[:7]:
+        offsets = []
+    return open_actions(alarms, site, offsets, run.settings.status_categories)
+
+
+def _in_lasting_incidents(run: TurbineRun) -> Iterator[AlarmHistory]:
+    for alarm in _open_at_end(run):
+        incident = next((each for each in alarm.incidents if each.id == alarm.incident), None)
+        if (
+            incident
+            and incident.cause not in WEATHER
+            and min(alarm.end, run.period.end) - alarm.since >= LASTING_INCIDENT
+        ):
+            yield alarm
+
+
+def _as_one(incident: str, members: Sequence[WorkItem]) -> WorkItem:
+    """One job for the turbines of an incident. They share their weather, so their intervals add up."""
+    names, first = tuple(sorted(each.turbine for each in members)), members[0]
+    amounts = "mwh_per_year", "low", "high", "value_per_year", "mwh_per_day", "value_per_day"
+    sums = {name: sum(getattr(each, name) for each in members) for name in amounts}
+    text = f"These {len(names)} turbines share one incident, so look for one cause. " * (len(names) > 1) + first.action
+    return first._replace(turbine=" ".join(names), turbines=names, action=text, alarm=incident, **sums)
+
+
+def _against_siblings(
+    run: TurbineRun, site: SiteYield, standing: Standing, odd: Sequence[OddSetting]
+) -> Iterator[Action]:
+    evidence = [alarm.diagnosis.evidence for alarm in _open_at_end(run)]
+    is_behind = standing.verdict == "behind" or standing.may_be_behind
+    if is_behind:
+        if odd:
+            advice = f"Start with its odd {odd[0].setting.name}."
+        elif standing.may_be_behind:
+            advice = "Check the anemometer's calibration and the site's layout before the rotor."
+        else:
+            advice = "Check the blades' zero marks and surfaces, the vane's alignment and the controller's parameters."
+        text = f"{advice} {standing.reason}"
+        yield Action(BEHIND, text, standing.mwh_per_year, max(standing.low, 0.0), standing.high)
+    elif standing.verdict == "anemometer" and not any("wind_speed_error" in each for each in evidence):
+        text = (
+            f"Recalibrate the anemometer: it reads {number(standing.wind_speed_error, '+.0%')} against its siblings'."
+        )
+        yield Action("anemometer_bias", text, 0.0, 0.0, 0.0)
+    if odd:
+        # The job of a turbine that is behind has the price. Otherwise only that of a lower top power is known.
+        mwh = 0.0 if is_behind else next((each.mwh_per_year for each in odd if each.mwh_per_year > 0), nan)
+        text = f"Compare its controller's parameters with its siblings'. {' '.join(map(str, odd))}"
+        yield Action("odd_setting", text, *yearly(site, mwh, mwh, mwh))
+
+
+def _priced_once(actions: Sequence[Action]) -> list[Action]:
+    """Join the jobs on the rotor into one, at the price that the evidence supports best."""
+    rotor = sorted((each for each in actions if each.kind in ROTOR_KINDS), key=lambda each: each.kind != BEHIND)
+    if len(rotor) < 2:
+        return list(actions)
+    best = max(rotor, key=lambda each: (-1.0, 0.0) if isnan(each.low) else (each.low, each.mwh_per_year))
+    joined = best._replace(
+        kind=BEHIND if rotor[0].kind == BEHIND else best.kind,
+        text=" ".join(each.text for each in rotor),
+        alarm=next((each.alarm for each in rotor if each.alarm), ""),
+    )
+    return [joined, *(each for each in actions if each.kind not in ROTOR_KINDS)]
 
 
 def _encoder(run: TurbineRun) -> Iterator[Action]:
     """A north that has lately jumped, at no cost in power, and has not been set back."""
     steps = [
-        each
+        each.latest
         for each in run.alarms
         if each.latest.evidence.get("outcome") in ("north_reset", "turned_back")
         and not (each.is_false or each.incident)
     ]
-    resets = [each for each in steps if each.latest.evidence["outcome"] == "north_reset"]
-    recent = [each for each in resets if each.end > run.end - NORTH_MEMORY]
-    error = wrap(sum(float(each.latest.evidence.get("heading_shift", 0)) for each in resets))
-    if recent and steps[-1] is recent[-1] and abs(error) >= MIN_NORTH_ERROR:
-        text = (
-            f"Check the yaw encoder's north: it has moved {error:+.0f}° against its neighbours, "
-            f"last on {moment(recent[-1].since)[:10]}."
-        )
-        yield Action("yaw_encoder", text, 0.0, 0.0, 0.0, recent[-1].id)
-
-
-def _or_tiny(mwh: float) -> float:
-    return 1e-9 if isnan(mwh) else mwh
+    resets = [each for each in steps if each.evidence["outcome"] == "north_reset"]
+    error = wrap(sum(float(each.evidence.get("heading_shift", 0)) for each in resets))
+    if resets and steps[-1] is resets[-1] and abs(error) >= MIN_NORTH_ERROR:
+        if (last := stepped_at(resets[-1])) > run.end - STEADY_NORTH:
+            moved = f"it has moved {error:+.0f}° against its neighbours, last on {moment(last)[:10]}"
+            yield Action("yaw_encoder", f"Check the yaw encoder's north: {moved}.", 0.0, 0.0, 0.0, resets[-1].id)

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from curvewatch.actions.site import site_yield_of
+from curvewatch.losses.site_yield import site_yield_of
 from curvewatch.report.html import moment
 from curvewatch.siblings.groups import OUTLIER, Spread, spread_of
 from curvewatch.siblings.views import MIN_SPAN, Views, measure
@@ -20,6 +20,13 @@ from detector.actions import Z95, yearly
 from streams.files.writers import table_csv
 
 Verdict = Literal["behind", "anemometer", "site", "normal", "unknown"]
+TITLES = {
+    "behind": "Behind",
+    "anemometer": "Biased anemometer",
+    "site": "Sheltered site",
+    "normal": "Normal",
+    "unknown": "Not known",
+}
 # How healthy siblings scatter until the farm shows otherwise, as a share of energy, and as how many turbines it counts.
 CURVE_PRIOR = 0.035, 3.0  # nacelle anemometers differ by about 1.5%
 POWER_PRIOR = 0.07, 2.0  # sites differ by 3% on a plain and by 15% on hills, so the farm's own figure counts sooner
@@ -46,6 +53,18 @@ class Standing(NamedTuple):
     # Not in the file:
     span: Window = Window(nan, nan)  # of the records behind it
     may_be_behind: bool = False  # it is `unknown`, as its rotor explains the records about as well as something else
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.verdict]
+
+    @property
+    def is_ranked(self) -> bool:
+        return not isnan(self.curve_vs_siblings)
+
+    @property
+    def is_priced(self) -> bool:
+        return not isnan(self.value_per_year)
 
 
 COLUMNS = Standing._fields[: Standing._fields.index("span")]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from curvewatch.losses.periods import Floats, Mask
+from curvewatch.losses.site_yield import site_yield_of
 from curvewatch.siblings.groups import at_part_load, median_curve, robust_sd, wind_ratio
 from curvewatch.uplift.records import Turbine, Window
 from detector.curve.bins import BIN_WIDTH
@@ -54,14 +55,20 @@ class OddSetting(NamedTuple):
     own: float
     usual: float
     is_bound: bool  # the siblings have reached `usual`, and their limit is not known
+    mwh_per_year: float = nan  # that a lower top power costs
 
     def __str__(self) -> str:
         own, usual = (self.setting.style.format(value).replace("-", "−") for value in (self.own, self.usual))
         return f"Its {self.setting.name} is {own}, and its siblings' is {'at least ' * self.is_bound}{usual}."
 
 
+def pitch_of(recorded: Floats) -> Floats:
+    """Pitch in degrees, as some controllers write −1° as 359°."""
+    return (recorded + 180) % 360 - 180
+
+
 def _fine_pitch(records: Records) -> float:
-    pitch = (records.turbine.periods.column("raw_pitch") + 180) % 360 - 180
+    pitch = pitch_of(records.turbine.periods.column("raw_pitch"))
     return _latest(records, at_part_load(records.turbine), pitch, FINE_QUANTILE)
 
 
@@ -139,11 +146,20 @@ def _odd_ones(setting: Setting, records: Mapping[str, Records]) -> Iterator[OddS
                 continue
             middle = float(np.median(others))
             difference = abs(own - middle) if usual is values else middle - own
-            limit = max(setting.least, setting.least_share * middle, ODD_SPREADS * robust_sd(others) * (usual is values))
+            limit = max(
+                setting.least, setting.least_share * middle, ODD_SPREADS * robust_sd(others) * (usual is values)
+            )
             is_other_shaft = setting is TOP_SPEED and not middle / OTHER_SHAFT < own < middle * OTHER_SHAFT
             if difference > limit and not is_other_shaft:
-                yield OddSetting(name, setting, own, middle, is_bound=usual is bounds)
+                mwh = _cost_of_cap(records, name, own) if setting is TOP_POWER and own < middle else nan
+                yield OddSetting(name, setting, own, middle, usual is bounds, mwh)
             break
+
+
+def _cost_of_cap(records: Mapping[str, Records], name: str, cap_kw: float) -> float:
+    """The MWh in a year that the same cap would cost its siblings."""
+    others = (each.turbine.periods for other, each in records.items() if other != name)
+    return float(pd.Series([site_yield_of(each).above_cap_mwh(cap_kw) for each in others]).median())
 
 
 def _highest(records: Records, values: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Writes uplift.csv and uplift.html, and the report's sections on repairs and on years."""
+"""Writes uplift.csv and uplift.html, and the report's sections on dated changes and on years."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import isnan, nan
@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from curvewatch.actions.site import site_yield_of
 from curvewatch.losses.account import LossAccount
-from curvewatch.report.html import count, moment, number, render
+from curvewatch.losses.site_yield import site_yield_of
+from curvewatch.report.html import count, moment, money, number, render
 from curvewatch.uplift import figures
 from curvewatch.uplift.assessment import USEFUL_MARGIN, Estimate, Uplift
-from curvewatch.uplift.records import Turbine, farm_turbines, left_out
-from curvewatch.uplift.repairs import Repair, assess_repairs
-from curvewatch.uplift.yearly import Year, years_of
+from curvewatch.uplift.records import left_out
+from curvewatch.uplift.repairs import Effect
+from curvewatch.uplift.yearly import Year
 from streams.files.writers import staged, table_csv
 
 COLUMNS = (
@@ -58,8 +58,10 @@ def summarise(uplift: Uplift) -> Summary:
     verdict = (
         f"{own.run.name} {finding} {with_interval(estimate)}, or {number(mwh.share, '+,.0f')} MWh a year "
         f"({number(mwh.low, '+,.0f')} to {number(mwh.high, '+,.0f')})"
-        + ("." if price is None else f", worth {number(value)}.")
+        + ("." if price is None else f", worth {money(value, own.run.settings.currency)}.")
     )
+    if uplift.anemometer_moved and estimate.is_significant:
+        verdict += f" This is in doubt: its own power curve says {number(uplift.own_curve, '+.1%')}."
     return Summary(uplift, mwh, value, verdict, list(_remarks(uplift)))
 
 
@@ -89,20 +91,21 @@ def write_uplift(folder: Path, summaries: Sequence[Summary], refused: Mapping[st
         html.write_text(page, encoding="utf-8", errors="replace")
 
 
+def changes_html(effects: Sequence[Effect], anchors: Mapping[str, str]) -> Markup:
+    """The report's section on dated changes; empty if there are none. `anchors` are its HTML ids, by alarm id."""
+    return Markup(_render("changes.html", effects=effects, anchors=anchors, summarise=summarise))
+
+
+def years_html(years: Sequence[Year]) -> Markup:
+    """The report's section on performance year on year; empty without a second year."""
+    return Markup(_render("years.html", years=years))
+
+
 def report_sections(accounts: Mapping[str, LossAccount], shown: Sequence[str]) -> Markup:
-    """Whether the repairs of the turbines `shown` paid, and their performance year on year; empty if nothing to say."""
-    farms: dict[str, dict[str, Turbine]] = {}
-    repairs: list[Repair] = []
-    years: list[Year] = []
-    for name in filter(accounts.__contains__, shown):
-        farm = accounts[name].periods.run.settings.farm
-        if farm not in farms:
-            farms[farm] = farm_turbines(
-                [each.periods for each in accounts.values() if each.periods.run.settings.farm == farm]
-            )
-        repairs += assess_repairs(farms[farm][name], farms[farm])
-        years += years_of(farms[farm][name], farms[farm])
-    return Markup(_render("report_sections.html", repairs=repairs, years=years, summarise=summarise))
+    from curvewatch.actions.analysis import Analysis
+    from curvewatch.actions.sections import farm_sections
+
+    return farm_sections(Analysis(accounts, shown), {})
 
 
 def _render(template: str, **values: object) -> str:

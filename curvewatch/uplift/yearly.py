@@ -1,9 +1,8 @@
 """Compares each later year of a turbine's records with its first, so that slow degradation has a number."""
 
 from collections.abc import Mapping
+from itertools import count
 from typing import NamedTuple
-
-import numpy as np
 
 from curvewatch.uplift.assessment import YEAR, CannotAssess, Estimate, assess
 from curvewatch.uplift.records import Turbine, Window
@@ -25,7 +24,10 @@ class Year(NamedTuple):
 def years_of(test: Turbine, farm: Mapping[str, Turbine]) -> list[Year]:
     """Years count from its first record. A last year that is not over is set against the same season of the first."""
     run, began, years = test.periods.run, float(test.periods.time[0]), []
-    for number, start in enumerate(np.arange(began + YEAR, run.end - MIN_PART, YEAR).tolist(), 2):
+    for number in count(2):
+        start = began + (number - 1) * YEAR
+        if not start < run.end - MIN_PART:  # its end is NaN if it has no records in the period
+            break
         later = Window(start, min(start + YEAR, run.end))
         first = Window(began, began + later.end - later.start)
         try:

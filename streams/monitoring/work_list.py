@@ -1,7 +1,7 @@
 """The work list as metrics: what a visit to each turbine would win back in a year."""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import nan
+from math import inf, nan
 
 from detector.actions import Action, open_actions
 from detector.farm.view import FarmView, StandingOffset
@@ -9,6 +9,7 @@ from detector.records import AlarmEvent, TurbineView
 from detector.settings import TurbineSettings
 from detector.site_yield import SiteYield
 from streams.monitoring.exposition import family, labels
+from streams.muting import muting
 from streams.notes import NoteBook
 from streams.service_status import incident_members
 
@@ -20,6 +21,8 @@ _FIGURES: dict[str, tuple[str, Callable[[Action, float], float]]] = {
     "energy_per_year_lower_joules": ("Lower end of its 95% interval.", lambda a, _: a.low * MWH),
     "energy_per_year_upper_joules": ("Upper end of its 95% interval.", lambda a, _: a.high * MWH),
     "value_per_year": ("That energy at price_per_mwh.", lambda a, price: a.mwh_per_year * price),
+    "energy_per_day_joules": ("Energy that a stop or a young loss costs in a day.", lambda a, _: a.mwh_per_day * MWH),
+    "value_per_day": ("That energy at price_per_mwh.", lambda a, price: a.mwh_per_day * price),
 }
 
 
@@ -33,7 +36,9 @@ def work_list_metrics(
     sources += [(f.name, name, m.open_alarms, m.site_yield, m.offsets) for f in farms for name, m in f.members.items()]
     rows: dict[str, tuple[Action, float]] = {}
     for farm, turbine, alarms, site, offsets in sources:
-        own = [alarm for alarm in alarms if alarm.id not in shared and not notes[alarm.id].is_false]
+        own = [
+            alarm for alarm in alarms if alarm.id not in shared and muting(alarm, notes[alarm.id], inf).state != "false"
+        ]
         for action in open_actions(own, site, offsets, settings_of(turbine).status_categories if own else ()):
             price = settings_of(turbine).price_per_mwh
             rows[labels(farm=farm, turbine=turbine, kind=action.kind)] = action, nan if price is None else price

@@ -8,9 +8,9 @@ import pytest
 from msgspec import structs
 
 from curvewatch.actions import open_work, work_list
-from curvewatch.actions.site import site_yield_of
 from curvewatch.actions.work_list import work_list_html
 from curvewatch.losses.account import loss_accounts
+from curvewatch.losses.site_yield import site_yield_of
 from curvewatch.simulator import RATED_POWER, Fault
 from detector.actions import lasting_offset, open_actions
 from detector.farm.view import StandingOffset

@@ -9,8 +9,9 @@ import pytest
 from curvewatch.losses.periods import periods_of
 from curvewatch.simulator import Fault
 from curvewatch.uplift.assessment import YEAR, CannotAssess, assess
+from curvewatch.uplift.changes import changed_between, known_changes
 from curvewatch.uplift.records import Window, farm_turbines
-from curvewatch.uplift.repairs import assess_repairs, changed_between, known_changes
+from curvewatch.uplift.repairs import assess_changes
 from curvewatch.uplift.yearly import years_of
 from detector.errors import BadInput
 from detector.records import DAY
@@ -117,10 +118,10 @@ def test_the_wait_is_as_long_as_the_interval_needs(four):
 
 
 def test_a_repaired_misalignment_is_assessed_by_itself(turbines):
-    [repair] = assess_repairs(turbines["T05"], turbines)
+    [repair] = assess_changes(turbines["T05"], turbines)
     assert repair.change.time == pytest.approx(AT, abs=DAY)
     assert 0.06 < repair.uplift.estimate.share < 0.135  # cos² of 20° is 12%, and nothing is lost at rated power
-    assert not list(assess_repairs(turbines["T02"], turbines))
+    assert not list(assess_changes(turbines["T02"], turbines))
 
 
 def test_a_relearn_command_is_dated_by_the_records_and_unfits_a_reference(four):

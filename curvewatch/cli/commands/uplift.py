@@ -93,11 +93,10 @@ def _runs(
 ) -> tuple[list["TurbineRun"], list[str]]:
     """The turbines' histories, and what was assumed in reading them. Of files, only what is needed is replayed."""
     from curvewatch.cli.inputs import read_dataset, read_statuses
-    from curvewatch.replay.history import read_runs
     from curvewatch.replay.pipeline import Replay, replay_runs
-    from curvewatch.results.from_topics import Selection, gather
+    from curvewatch.results.calendar import Selection
+    from curvewatch.results.reader import add_logs, read_results
     from streams.files.dataset import Dataset
-    from streams.kafka.tools.archive import open_archive
 
     if files:
         data = read_dataset(files, config)
@@ -111,22 +110,13 @@ def _runs(
         ]
         part = Dataset(table.assign(turbine=table["turbine"].cat.remove_unused_categories()).reset_index(drop=True))
         return replay_runs(Replay(part, config, logs=read_statuses(logs, config, data.turbines))).runs, data.notes
-    if state:
-        runs = read_runs(state, config)
-    else:
-        with open_archive(config.kafka) as archive, progress("Reading the topics", None):
-            farms = {config.turbine(name.strip()).farm for words in asked for name in words.split(",")}
-            runs = gather(archive, config, Selection(farm=min(farms) if len(farms) == 1 else None))
-    runs = [run for run in runs if len(run.table)]
-    tests, statuses = (
-        _names("--turbine", asked, [run.name for run in runs]),
-        read_statuses(logs, config, [run.name for run in runs]),
-    )
-    for run in runs:
-        run.log = [*run.log, *statuses.get(run.name, [])]
-        if run.name in tests:
-            _check_date(run.name, [run.start, run.end], work)
-    return runs, []
+    farms = {config.turbine(name.strip()).farm for words in asked for name in words.split(",")}
+    results = read_results(config, state, Selection(farm=min(farms) if len(farms) == 1 and not state else None))
+    runs = {run.name: run for run in results.runs if len(run.table)}
+    for name in _names("--turbine", asked, list(runs)):
+        _check_date(name, [runs[name].start, runs[name].end], work)
+    add_logs(results.runs, read_statuses(logs, config, list(runs)))
+    return list(runs.values()), results.notes
 
 
 def _names(flag: str, given: list[str], known: list[str]) -> list[str]:
