@@ -3,7 +3,7 @@
 The work list and the service's metrics both take their figures from here.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from math import cos, exp, hypot, isfinite, nan, radians, sqrt
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from typing import NamedTuple
 from detector.farm.view import StandingOffset
 from detector.kinds import KINDS
 from detector.records import DAY, SIGNALS, AlarmEvent, Status
+from detector.signals import is_component
 from detector.site_yield import YEAR_HOURS, SiteYield
 from detector.statuses import Rules, classify
 
@@ -132,12 +133,8 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
     elif alarm.kind == "heading_shift" and "heading_shift" in evidence:
         text = f"Check the wind vane and the yaw encoder: its heading has turned {evidence['heading_shift']:+.0f}°."
         high = _yaw_mwh(site, float(evidence["heading_shift"]))  # if the vane has slipped
-    elif "wind_speed_error" in evidence:
-        text = f"Recalibrate the anemometer: it reads {evidence['wind_speed_error']:+.0%} against its neighbours."
-    elif evidence.get("nacelle_direction") == "keeps stepping":
-        text = "Repair or recalibrate the yaw encoder: its north keeps stepping."
-    elif signals := [f"{name.replace('_', ' ')} ({evidence[name]})" for name in SIGNALS if name in evidence]:
-        text = f"Repair the signal for {' and '.join(signals)}. {text}"
+    elif alarm.kind == "sensor_fault":
+        text = _sensor_text(evidence) or text
     if "status" in evidence:
         text += f' Status: "{evidence["status"]}".'
     info = KINDS[alarm.kind]
@@ -145,6 +142,15 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
     if alarm.kind == "stopped" or (info.is_running_loss and is_young):
         return Action(alarm.kind, text, nan, nan, nan, alarm.id, mwh * 24 / YEAR_HOURS)
     return Action(alarm.kind, text, *yearly(site, mwh, low, high), alarm.id)
+
+
+def _sensor_text(evidence: Mapping[str, float | str]) -> str:
+    if "wind_speed_error" in evidence:
+        return f"Recalibrate the anemometer: it reads {evidence['wind_speed_error']:+.0%} against its neighbours."
+    if evidence.get("nacelle_direction") == "keeps stepping":
+        return "Repair or recalibrate the yaw encoder: its north keeps stepping."
+    bad = [f"{name.replace('_', ' ')} ({evidence[name]})" for name in evidence if name in SIGNALS or is_component(name)]
+    return f"Repair the signal for {' and '.join(bad)}. {KINDS['sensor_fault'].advice}" if bad else ""
 
 
 def _loss_mwh(alarm: AlarmEvent, site: SiteYield) -> tuple[float, float, float]:

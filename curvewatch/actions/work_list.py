@@ -239,7 +239,7 @@ def _encoder(run: TurbineRun) -> Iterator[Action]:
     ]
     resets = [each for each in steps if each.evidence["outcome"] == "north_reset"]
     error = wrap(sum(float(each.evidence.get("heading_shift", 0)) for each in resets))
-    if resets and steps[-1] is resets[-1] and abs(error) >= MIN_NORTH_ERROR:
-        if (last := stepped_at(resets[-1])) > run.end - STEADY_NORTH:
-            moved = f"it has moved {error:+.0f}° against its neighbours, last on {moment(last)[:10]}"
-            yield Action("yaw_encoder", f"Check the yaw encoder's north: {moved}.", 0.0, 0.0, 0.0, resets[-1].id)
+    is_recent = bool(resets) and steps[-1] is resets[-1] and stepped_at(resets[-1]) > run.end - STEADY_NORTH
+    if is_recent and abs(error) >= MIN_NORTH_ERROR:
+        moved = f"it has moved {error:+.0f}° against its neighbours, last on {moment(stepped_at(resets[-1]))[:10]}"
+        yield Action("yaw_encoder", f"Check the yaw encoder's north: {moved}.", 0.0, 0.0, 0.0, resets[-1].id)

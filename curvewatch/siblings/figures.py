@@ -16,6 +16,7 @@ from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.siblings.groups import sibling_groups
 from curvewatch.siblings.ranking import TITLES, Standing
 from curvewatch.siblings.settings import FINE_QUANTILE, pitch_of
+from curvewatch.uplift.changes import was_set_back
 from curvewatch.uplift.records import Window
 from detector.records import DAY, PERIOD
 from detector.signals import speed_label
@@ -67,7 +68,7 @@ def operating_curves(
         return []
     changes = (each for each in reversed(own.run.alarms) if each.kind == "control_change" and not each.is_false)
     if alarm := alarm or next(changes, None):
-        last = alarm.ended if alarm.kind != "control_change" or "reverted" in alarm.latest.evidence else inf
+        last = alarm.ended if alarm.kind != "control_change" or was_set_back(alarm) else inf
         after, day = Window(alarm.since, min(alarm.since + REACH, last)), moment(alarm.since)[:10]
         lines = [(Window(alarm.since - REACH, alarm.since), "actual", "Before"), (after, "alarmed", f"From {day}")]
     else:

@@ -9,8 +9,8 @@ from curvewatch.results.turbine_run import TurbineRun
 from curvewatch.uplift.assessment import MIN_DAYS
 from curvewatch.uplift.records import Turbine
 from detector.actions import stepped_at
+from detector.alarms.wording.behaviour import setting_changed
 from detector.records import DAY
-from detector.signals import speed_label
 
 RELEARN = "Relearn"
 SAME_WORK = 7 * DAY  # a relearn this soon after a repair belongs to it
@@ -51,6 +51,11 @@ def changed_between(farm: Mapping[str, Turbine], start: float, end: float) -> se
     }
 
 
+def was_set_back(alarm: AlarmHistory) -> bool:
+    """Whether a `control_change` ended with the old setting, and was not accepted as the new normal."""
+    return not alarm.is_open and "reason" not in alarm.latest.evidence
+
+
 def _relearns(run: TurbineRun) -> Iterator[float]:
     time = -inf
     while (time := run.settings.next_relearn(time)) < inf:
@@ -66,16 +71,12 @@ def _relearns(run: TurbineRun) -> Iterator[float]:
 
 def _told_by(alarm: AlarmHistory) -> Iterator[Change]:
     evidence = alarm.latest.evidence
-    outcome = evidence.get("outcome")
+    outcome, has_lasted = evidence.get("outcome"), MIN_DAYS * DAY <= alarm.ended - alarm.since < inf
     if alarm.kind == "control_change":
-        before, after = float(evidence["before"]), float(evidence["after"])
-        name, unit = ("Pitch", "°") if evidence["signal"] == "pitch" else (speed_label(before).capitalize(), " rpm")
-        what = f"{name} changed from {before:z.1f}{unit} to {after:z.1f}{unit}".replace("-", "−")
-        if evidence.get("reverted"):
-            yield Change(alarm.since, f"{name} changed", alarm=alarm.id)
-            yield Change(alarm.ended, f"{name} set back", alarm.since, alarm.id)
-        else:
-            yield Change(alarm.since, what, alarm=alarm.id)
+        what = setting_changed(evidence)
+        yield Change(alarm.since, what[0].upper() + what[1:], alarm=alarm.id)
+        if was_set_back(alarm):
+            yield Change(alarm.ended, "The setting was put back", alarm.since, alarm.id)
     elif "wind_speed_error" in evidence and not alarm.incident:
         what = f"Anemometer stepped by {evidence['wind_speed_error']:+.0%}".replace("-", "−")
         yield Change(alarm.since, what, alarm=alarm.id, moves_power=False)
@@ -84,6 +85,5 @@ def _told_by(alarm: AlarmHistory) -> Iterator[Change]:
         yield Change(stepped_at(alarm.latest), what, alarm=alarm.id, moves_power=False)
     elif outcome == "repair":  # the step in heading was the repair itself
         yield Change(stepped_at(alarm.latest), "Standing yaw offset corrected", alarm=alarm.id)
-    elif alarm.kind == "yaw_misalignment" and outcome in (None, "turned_back"):
-        if MIN_DAYS * DAY <= alarm.ended - alarm.since < inf:
-            yield Change(alarm.ended, "Yaw misalignment repaired", alarm.since, alarm.id)
+    elif alarm.kind == "yaw_misalignment" and outcome in (None, "turned_back") and has_lasted:
+        yield Change(alarm.ended, "Yaw misalignment repaired", alarm.since, alarm.id)
