@@ -129,7 +129,8 @@ def sample_of(test: Turbine, references: Sequence[Turbine], before: Window, afte
     powers = np.array([each.reference_power(time) for each in references])
     # The work may have turned the test turbine, so its direction serves only to break a tie between two references.
     direction = _common_direction(time, [*references, test] if len(references) == 2 else references)
-    turbulence = np.log(pd.DataFrame([each.at(time, each.wind_change) for each in references]).mean() + 0.01)
+    changes = pd.DataFrame(np.transpose([each.at(time, each.wind_change) for each in references]))
+    turbulence = np.log(changes.mean(axis="columns") + 0.01)
     kept = np.isfinite(powers).any(axis=0)
     return Sample(
         time[kept],
