@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from msgspec import msgpack
 
 from detector.errors import BadInput
 from detector.records import DAY, PERIOD, Record, Score
@@ -23,11 +24,12 @@ from streams.kafka.tools.follower import Positions
 
 log = logging.getLogger(__name__)
 
-LAYOUT_VERSION = 1
+LAYOUT_VERSION = 2
 _TABLES = """
 CREATE TABLE IF NOT EXISTS positions (topic TEXT, part INT, next INT, PRIMARY KEY (topic, part));
 CREATE TABLE IF NOT EXISTS rows (
     turbine TEXT, period INT, time REAL, day_written INT, status TEXT, category TEXT, numbers BLOB,
+    temperatures BLOB,
     PRIMARY KEY (turbine, period)
 ) WITHOUT ROWID;
 """
@@ -37,7 +39,8 @@ Decode = Callable[[Sequence[ConsumerRecord]], Iterable[Score | Record]]
 class RowIndex:
     """A follower's sink, which keeps each turbine's first row of each ten minutes for `days` after it was written.
 
-    `decode` turns messages into rows, of which the time, the status and the `columns` are kept.
+    `decode` turns messages into rows, of which the time, the status, the `columns` and a score's
+    temperatures are kept.
     """
 
     def __init__(self, path: Path, columns: Sequence[str], decode: Decode, days: float) -> None:
@@ -97,7 +100,15 @@ class RowIndex:
         with np.errstate(over="ignore"):
             numbers = np.array(list(map(attrgetter(*self._columns), decoded)), "<f4")
         rows = [
-            (row.turbine, int(row.timestamp // PERIOD), row.timestamp, written, *_statuses(row), values.tobytes())
+            (
+                row.turbine,
+                int(row.timestamp // PERIOD),
+                row.timestamp,
+                written,
+                *_statuses(row),
+                values.tobytes(),
+                _pack(row),
+            )
             for row, values in zip(decoded, numbers, strict=True)
         ]
         names = {row.turbine for row in decoded}
@@ -105,7 +116,7 @@ class RowIndex:
         try:
             with self._lock, self._db as db:
                 db.executemany("DELETE FROM rows WHERE turbine = ? AND day_written < ?", expired)
-                db.executemany("INSERT OR IGNORE INTO rows VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+                db.executemany("INSERT OR IGNORE INTO rows VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
                 db.executemany("REPLACE INTO positions VALUES (?, ?, ?)", [(*key, at) for key, at in positions.items()])
         except sqlite3.DatabaseError as error:
             self._note_damage(error)
@@ -115,9 +126,9 @@ class RowIndex:
         self.revisions.update(names)
 
     def rows(self, turbine: str, start: float, end: float) -> pd.DataFrame:
-        """The time, the statuses and the columns, from `start` until before `end`, in order of time."""
+        """The time, the statuses, the temperatures and the columns, from `start` until before `end`, in order of time."""
         query = (
-            "SELECT time, status, category, numbers FROM rows WHERE turbine = ?1"
+            "SELECT time, status, category, numbers, temperatures FROM rows WHERE turbine = ?1"
             " AND period BETWEEN ?2 / ?4 - 1 AND ?3 / ?4 AND time >= ?2 AND time < ?3 ORDER BY period"
         )
         try:
@@ -126,13 +137,20 @@ class RowIndex:
         except sqlite3.DatabaseError as error:
             self._note_damage(error)
             found = []
-        times, statuses, categories, numbers = zip(*found, strict=True) if found else ((), (), (), ())
+        times, statuses, categories, numbers, packed = zip(*found, strict=True) if found else ((),) * 5
         table = pd.DataFrame(np.frombuffer(b"".join(numbers), "<f4").reshape(-1, len(self._columns)))
         texts = {"status": pd.Categorical(statuses), "status_category": pd.Categorical(categories)}
-        return table.set_axis(self._columns, axis="columns").assign(timestamp=np.array(times, float), **texts)
+        temperatures = pd.Series([each and msgpack.decode(each) for each in packed], dtype=object)
+        table = table.set_axis(self._columns, axis="columns")
+        return table.assign(timestamp=np.array(times, float), temperatures=temperatures, **texts)
 
     def _note_damage(self, error: sqlite3.DatabaseError) -> None:
         self._is_damaged |= getattr(error, "sqlite_errorname", "").startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
+
+
+def _pack(row: Score | Record) -> bytes | None:
+    """Each component's measured and expected temperature, which only a score that ends an hour has."""
+    return msgpack.encode(row.temperatures) if isinstance(row, Score) and row.temperatures else None
 
 
 def _statuses(row: Score | Record) -> tuple[str, str]:

@@ -75,7 +75,8 @@ def fleet(farm: str | None = None) -> str:
     cleared = (
         entry
         for entry in fleet.entries(fleet.clock - LATELY)
-        if not entry.history.is_open and farm in (None, entry.farm) and not fleet.is_covered(entry)
+        if not (entry.history.is_open or entry.severity == "info" or fleet.is_covered(entry))
+        and farm in (None, entry.farm)
     )
     return _page(
         "fleet.html",
