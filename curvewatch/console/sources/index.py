@@ -126,7 +126,7 @@ class RowIndex:
         self.revisions.update(names)
 
     def rows(self, turbine: str, start: float, end: float) -> pd.DataFrame:
-        """The time, the statuses, the temperatures and the columns, from `start` until before `end`, in order of time."""
+        """What is kept of each row, from `start` until before `end`, in order of time."""
         query = (
             "SELECT time, status, category, numbers, temperatures FROM rows WHERE turbine = ?1"
             " AND period BETWEEN ?2 / ?4 - 1 AND ?3 / ?4 AND time >= ?2 AND time < ?3 ORDER BY period"

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct
 
 from curvewatch.console.evidence import Evidence
 from curvewatch.console.load import alarm_load, load_figure
-from curvewatch.console.overview import farm_overviews, tile
+from curvewatch.console.overview import LATE, farm_overviews, tile
 from curvewatch.console.search import Query, search
 from curvewatch.console.shift import hand_over
 from curvewatch.console.status import Entry
@@ -42,6 +42,7 @@ from streams.notes import Note
 routes = Blueprint("pages", __name__)
 CONSTANTS = {
     "most_tiles": 150,  # turbines that the fleet page shows one by one
+    "late": LATE,
     "most_notes": 300,
     "printed": 4,  # of an alarm's events, and of its notes, so that it fits on one sheet
     "typed": TYPED,
