@@ -4,7 +4,7 @@ import glob
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from math import isfinite
 from pathlib import Path
@@ -88,6 +88,17 @@ def table_csv(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> b
     return _header(header) + "".join(lines).encode(errors="replace")
 
 
+def frame_csv(table: pd.DataFrame, decimals: Mapping[str, int], times: Collection[str]) -> bytes:
+    """Format a large table as CSV. Columns in `decimals` hold numbers, `times` epoch seconds, and the rest text."""
+
+    def cells(name: str) -> pa.Array:
+        if name in decimals:
+            return _numbers(table[name].to_numpy(float), decimals[name])
+        return _times(table[name].to_numpy(float)) if name in times else _texts(table[name].tolist())
+
+    return _header(table.columns) + (_rows(list(map(cells, table.columns))) if len(table) else b"")
+
+
 def write_records(table: pd.DataFrame, path: Path) -> None:
     """Write a `Dataset.table` as CSV, with the standard column names and units."""
     with staged(path) as temporary, temporary.open("wb") as file:
@@ -126,7 +137,7 @@ def _numbers(values: Floats, decimals: int) -> pa.Array:
 
 
 def _times(seconds: Floats) -> pa.Array:
-    texts = pa.array(np.round(seconds * 1000).astype("datetime64[ms]")).cast(pa.string())
+    texts = pa.array(np.round(seconds * 1000).astype("datetime64[ms]"), from_pandas=True).cast(pa.string())
     texts = pc.replace_substring(pc.binary_replace_slice(texts, 10, 11, "T"), ".000", "")
     return pc.binary_join_element_wise(texts, "Z", "")
 
