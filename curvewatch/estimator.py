@@ -98,4 +98,6 @@ def _record(x: Mapping[Hashable, Any], turbine: Turbine) -> Record:
     for name, value in x.items():
         if name in DECLARED and value is not None:
             setattr(record, name, float(value))
+        elif name in ("status", "status_category") and value is not None and value == value:  # pandas has NaN for none
+            setattr(record, name, str(value))
     return record

@@ -50,6 +50,15 @@ def test_it_needs_only_wind_and_power_and_can_be_cloned_and_pickled():
     assert detector.clone().score_one(low) == detector.score_one({"wind_speed": None, "power": 600}) == 0
 
 
+def test_a_stop_under_planned_work_is_info():
+    service = {"power": -3.0, "status": "Annual service", "status_category": "Scheduled maintenance"}
+    detector = PowerCurveDetector(rated_power=RATED)
+    for record in during(healthy(8), 6, lambda _: service, START + 7 * 86400):
+        detector.learn_one(asdict(record))
+    events = [(event["kind"], event["severity"], event["evidence"]["status"]) for event in detector.pop_alarms()]
+    assert set(events) == {("stopped", "info", "Annual service")}
+
+
 def test_mistakes_are_named():
     with pytest.raises(ValueError, match="Did you mean 'alarms'"):
         PowerCurveDetector(settings={"alarm": {}})
