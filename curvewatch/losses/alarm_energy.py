@@ -9,9 +9,11 @@ from curvewatch.losses.periods import LULL, Floats, Mask, Periods
 from curvewatch.results.alarm_history import AlarmHistory
 from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, Kind
+from detector.rules.derate import CLEAR_OF_CAP
 
 AT_CAP = 0.002  # of rated power
 ABOVE_CAP = 1.05  # times the cap: such power was not held down
+AGREEMENT, AGREEMENT_HOURS = 0.07, 0.75  # a share, and full-load hours: hindsight is no more exact than either
 NAMING_ICE = DAY  # a loss that is called ice this soon was ice all along
 
 
@@ -26,13 +28,28 @@ class Booking(NamedTuple):
 def book_alarm(alarm: AlarmHistory, own: Periods, shortfall: Floats, free: Mask, far_below: Mask) -> Booking:
     """Divide the alarm's `lost_kwh` among its `free` rows. `shortfall` is the kWh that each row seems to lack."""
     during = np.arange(own.during(alarm).start, own.during(alarm).stop)
-    held = (own.power[during] <= ABOVE_CAP * _cap(alarm)) | far_below[during]
+    cap, power = _cap(alarm), own.power[during]
+    held = (power <= ABOVE_CAP * cap) & (np.fmax(power, own.potential[during]) >= CLEAR_OF_CAP * cap) | far_below[
+        during
+    ]
     rows = during[free[during] & (held | ~_while(alarm, "derate", own.time[during]))]
+    hindsight = float(shortfall[rows].sum())
     if not own.covers(alarm):
         return Booking(rows, _causes(alarm, own.time[rows]), shortfall[rows])
+    kwh = hindsight if alarm.kinds == {"derate"} and not stands(alarm, hindsight, own) else alarm.lost_kwh
     possible = np.nan_to_num(own.potential[rows]) * own.hours[rows]
-    kwh = _divide(max(alarm.lost_kwh, 0.0), own.time[rows], shortfall[rows], possible)
-    return Booking(rows, _causes(alarm, own.time[rows]), kwh)
+    return Booking(
+        rows, _causes(alarm, own.time[rows]), _divide(max(kwh, 0.0), own.time[rows], shortfall[rows], possible)
+    )
+
+
+def stands(alarm: AlarmHistory, hindsight_kwh: float, own: Periods) -> bool:
+    """Whether the figure of a stop or a derate is near enough to the one by hindsight to be booked.
+
+    Hindsight has the month's own curve and the neighbours' weather. The detector may have had an old curve, or none.
+    """
+    allowed = max(AGREEMENT * hindsight_kwh, AGREEMENT_HOURS * own.rated_power)
+    return alarm.lost_kwh > 0 and abs(alarm.lost_kwh - hindsight_kwh) <= allowed
 
 
 def at_cap(alarm: AlarmHistory, own: Periods) -> NDArray[np.intp]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from curvewatch.losses.alarm_energy import at_cap, book_alarm
+from curvewatch.losses.alarm_energy import at_cap, book_alarm, stands
 from curvewatch.losses.categories import Statuses, statuses_in_force
 from curvewatch.losses.neighbours import Neighbour, cut_out_alike, estimate, run_on, shared_surplus
 from curvewatch.losses.periods import Floats, Mask, Periods, last_where, months_of
@@ -37,10 +37,6 @@ RIDE_THROUGH = 20.0  # m/s: from about here, turbines with storm control ramp do
 EARLY_CUT_OUT = 1.5  # m/s under `cut_out`: nearer than that, a gust may stop one turbine and spare the next
 FAR_BELOW = 3.0  # σ: a record this low was held down, or held a part of a stop
 THAWED = 3.5  # °C above `icing_temperature`: ice does not keep a turbine standing in warmer air
-# A stop's alarm and the accounts estimate its energy alike, to this share or this many full-load hours. If they do
-# not, the detector had no curve for a part of it.
-AGREEMENT, AGREEMENT_HOURS = 0.25, 1.0
-NEGLIGIBLE = 0.05  # of a stop's energy
 LONGEST_GAP = 400 * DAY  # that is counted before or after the records, so that `--to 2999` costs nothing
 
 
@@ -260,18 +256,15 @@ def _stops(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], po
 
 
 def _book_stopped_alarms(found: Attribution, own: Periods) -> None:
-    """Give a stop its alarm's figure. What the detector could not count, for want of wind or a curve, is added."""
+    """Give a stop's records their alarm, and its figure if that stands."""
     stood, lost = found.standing & found.caused_by(*STOPS), found.lost_kwh
     for place, alarm in enumerate(own.alarms):
         if alarm.kind == "stopped":
             rows = np.flatnonzero(stood[span := own.during(alarm)]) + span.start
-            found.alarm[rows] = place
-            counted = rows[found.source[rows] == SOURCE["own_wind"]]
-            rows = rows if lost[counted].sum() >= (1 - NEGLIGIBLE) * lost[rows].sum() else counted
-            estimated = float(lost[rows].sum())
-            agrees = abs(alarm.lost_kwh - estimated) <= max(AGREEMENT * estimated, AGREEMENT_HOURS * own.rated_power)
-            if agrees and own.covers(alarm) and min(estimated, alarm.lost_kwh) > 0:
-                lost[rows] *= alarm.lost_kwh / estimated
+            found.alarm[rows], hindsight = place, float(lost[rows].sum())
+            is_known = hindsight > 0 and (found.source[rows] != SOURCE["nothing"]).all()
+            if is_known and own.covers(alarm) and stands(alarm, hindsight, own):
+                lost[rows] *= alarm.lost_kwh / hindsight
 
 
 def _without_data(statuses: Statuses) -> Codes:
