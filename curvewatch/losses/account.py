@@ -11,12 +11,11 @@ import pandas as pd
 from curvewatch.losses.causes import CAUSES, CODE, Attribution, attribute
 from curvewatch.losses.causes import LOST as LOST
 from curvewatch.losses.events import AMOUNTS, EVENT_COLUMNS, events_of
-from curvewatch.losses.guesses import add_guesses, estimate_the_rest
+from curvewatch.losses.guesses import add_guesses, estimate_the_rest, name_silent_stops
 from curvewatch.losses.measured_curve import WarrantedCurve, measured_bins
 from curvewatch.losses.neighbours import Neighbour, neighbours_in
-from curvewatch.losses.periods import Periods, periods_of, within
+from curvewatch.losses.periods import Floats, Periods, periods_of, within
 from curvewatch.losses.reviews import apply_reviews
-from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.calendar import Span, month_name, month_start
 from curvewatch.results.turbine_run import TurbineRun
 from detector.records import HOUR
@@ -72,13 +71,6 @@ class LossAccount(NamedTuple):
     bins: pd.DataFrame
     warranted: WarrantedCurve | None
 
-    def cost_of(self, alarm: AlarmHistory) -> float:
-        return lost_by_id(self.events).get(alarm.id, 0.0)
-
-    def cost_in_period(self, alarm: AlarmHistory) -> float:
-        mine = self.events["in_period"].to_numpy() & (self.events["alarm"].to_numpy() == alarm.id)
-        return float(np.nansum(self.events["energy_kwh"].to_numpy()[mine]))
-
 
 def loss_accounts(runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedCurve]) -> dict[str, LossAccount]:
     """The account of each turbine that has a record, by name."""
@@ -94,6 +86,7 @@ def loss_accounts(runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedC
             add_guesses(found, own, neighbours, farm)
             apply_reviews(found, own.run)
             estimate_the_rest(found, own, farm)
+            name_silent_stops(found, own)
             events = events_of(found, own)
             accounts[own.run.name] = LossAccount(
                 periods=own,
@@ -171,13 +164,20 @@ def key_figures(entries: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         "unknown_not_down": hours * (unknown & ~down),
         **{name: column[name] for name in ("unavailable_hours", "rated_kwh", "wind_run", "wind_hours")},
     }
-    table, keys = pd.DataFrame(parts, entries.index, dtype=float), [entries[key] for key in by]
-    sums = table.groupby(keys).sum().mask(table.isna().groupby(keys).any())
-    sums[["lost", "contract_kwh"]] = sums[["lost", "contract_kwh"]].add(sums["lacks_alarms"], axis="index")
-    return pd.concat([sums, _shares(sums)], axis="columns")
+    groups = entries.groupby(by)
+    index, places = groups.size().index, groups.ngroup().to_numpy(int)
+    sums = {name: np.bincount(places, np.asarray(part, float), len(index)) for name, part in parts.items()}
+    for name in "lost", "contract_kwh":
+        sums[name] = sums[name] + sums["lacks_alarms"]
+    figures = sums | _shares(sums)
+    return pd.DataFrame(np.column_stack(list(figures.values())), index, list(figures))
 
 
-def _shares(sums: pd.DataFrame) -> pd.DataFrame:
+def _ratio(part: Floats, whole: Floats) -> Floats:
+    return part / np.where(whole > _NOTHING, whole, nan)
+
+
+def _shares(sums: Mapping[str, Floats]) -> dict[str, Floats]:
     """The ratios among the key figures."""
     possible, known, unknown = sums["produced"] + sums["lost"], sums["known_hours"], sums["unknown_hours"]
     # Each availability is 1 - unavailable / counted. The worst case adds the unknown to both, where it is not in yet.
@@ -197,14 +197,14 @@ def _shares(sums: pd.DataFrame) -> pd.DataFrame:
     }
     shares = {
         "possible": possible,
-        "capacity_factor": sums["produced"] / sums["rated_kwh"],
-        "mean_wind_speed": sums["wind_run"] / sums["wind_hours"],
-        "data_coverage": known / (known + unknown),
+        "capacity_factor": _ratio(sums["produced"], sums["rated_kwh"]),
+        "mean_wind_speed": _ratio(sums["wind_run"], sums["wind_hours"]),
+        "data_coverage": _ratio(known, known + unknown),
     }
     for name, (unavailable, counted, more_unavailable, more_counted) in terms.items():
-        shares[name] = 1 - unavailable / counted.where(counted > _NOTHING)
-        shares[f"worst_{name}"] = 1 - (unavailable + more_unavailable) / (counted + more_counted)
-    return pd.DataFrame(shares)
+        shares[name] = 1 - _ratio(unavailable, counted)
+        shares[f"worst_{name}"] = 1 - _ratio(unavailable + more_unavailable, counted + more_counted)
+    return shares
 
 
 def _entries(own: Periods, found: Attribution, events: Mapping[str, Any], span: Span) -> list[LossEntry]:

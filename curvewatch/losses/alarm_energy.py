@@ -36,7 +36,7 @@ def book_alarm(alarm: AlarmHistory, own: Periods, shortfall: Floats, free: Mask,
     hindsight = float(shortfall[rows].sum())
     if not own.covers(alarm):
         return Booking(rows, _causes(alarm, own.time[rows]), shortfall[rows])
-    kwh = hindsight if alarm.kinds == {"derate"} and not stands(alarm, hindsight, own) else alarm.lost_kwh
+    kwh = hindsight if alarm.kind == "derate" and not stands(alarm, hindsight, own) else alarm.lost_kwh
     possible = np.nan_to_num(own.potential[rows]) * own.hours[rows]
     return Booking(
         rows, _causes(alarm, own.time[rows]), _divide(max(kwh, 0.0), own.time[rows], shortfall[rows], possible)

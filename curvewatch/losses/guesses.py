@@ -63,6 +63,14 @@ def estimate_the_rest(found: Attribution, own: Periods, farm: Sequence[Periods])
     found.lost_kwh[rows], found.source[rows] = (mean + drawn) * found.hours[rows], SOURCE["mean_power"]
 
 
+def name_silent_stops(found: Attribution, own: Periods) -> None:
+    """Give downtime without records to the alarm of its silence. A link that keeps failing is not to blame for it."""
+    rows = np.flatnonzero(_silent(found, own) & found.caused_by(*STOPS))
+    for place, alarm in enumerate(own.alarms if len(rows) else ()):
+        if alarm.kind == "no_data" and "outages" not in alarm.latest.evidence:
+            found.alarm[rows[slice(*found.time[rows].searchsorted([alarm.since, alarm.ended]))]] = place
+
+
 def _guess(found: Attribution, own: Periods, rows: Mask, text: str, category: str) -> None:
     """Label these periods with a guess. A status that says nothing of the cause keeps its text."""
     meaning = Classified(category_named(category, own.run.settings.status_categories), "guess")
@@ -78,23 +86,31 @@ def _spells(mask: Mask) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def _silent(found: Attribution, own: Periods) -> Mask:
+    """The periods with no record, or with one that holds neither power nor wind."""
+    silent = ~found.is_record
+    silent[found.is_record] = np.isnan(own.power) & np.isnan(own.wind)
+    return silent
+
+
 def _presume_outages(found: Attribution, own: Periods) -> None:
     """Book as a stop each long silence that ends in a standstill, and any silence in the middle of a stop."""
     record = np.maximum(np.cumsum(found.is_record) - 1, 0)
-    silent = ~found.is_record | (np.isnan(own.power) & np.isnan(own.wind))[record]
+    silent = _silent(found, own)
     stopped, down, pitch = found.caused_by("stopped", "ice_stop"), np.zeros(len(silent), bool), own.column("raw_pitch")
     idling = pitch[found.cause[found.is_record] == CODE["calm"]]
     feathers_in_calms = (idling >= FEATHERED).sum() > len(idling) / 2
-    silences = {place: alarm for place, alarm in enumerate(own.alarms) if alarm.kind == "no_data"}
+    silences = [alarm for alarm in own.alarms if alarm.kind == "no_data"]
     for first, after in _spells(silent).tolist():
         if after == len(silent):
             continue
         start, end, row = found.time[first], found.time[after], record[after]
         seen = own.power[row], own.wind[row], nan if feathers_in_calms else pitch[row]
-        if is_presumed_outage(end - start, *seen, own.rated_power) or (first and stopped[first - 1] and stopped[after]):
-            place = next((place for place, each in silences.items() if each.since < end and start < each.ended), -1)
-            if first or place >= 0:  # before its first record it may not have been built
-                down[first:after], found.alarm[first:after] = True, place
+        was_watched = first > 0 or any(alarm.since < end for alarm in silences)  # or it may not have been built yet
+        if was_watched and is_presumed_outage(end - start, *seen, own.rated_power):
+            down[first:after] = True
+        else:
+            down[first:after] = first > 0 and stopped[first - 1] and stopped[after]
     down &= found.cause == CODE["no_data"]
     found.cause[down], found.standing[down], found.unavailable[down] = CODE["stopped"], True, True
     _guess(found, own, down & _unexplained(found), "Presumed outage", "unexplained_stop")

@@ -76,7 +76,7 @@ def run_on(neighbours: Sequence[Neighbour], time: Floats, wind: Floats) -> Mask:
 def shared_surplus(neighbours: Sequence[Neighbour], time: Floats) -> Floats:
     """The kW that the weather gives beyond the month's curve, through shear and turbulence; NaN if none runs normally.
 
-    It is the neighbours' mean, shrunk as if one more had seen nothing, since a part of each one's is its own.
+    It is the neighbours' mean, shrunk a little, since a part of each one's is its own.
     """
     total, counted = np.zeros(len(time)), np.zeros(len(time))
     for neighbour in neighbours:
@@ -86,7 +86,7 @@ def shared_surplus(neighbours: Sequence[Neighbour], time: Floats) -> Floats:
         usable = near & other.normal[rows] & ~np.isnan(surplus)
         total += np.where(usable, neighbour.scale * surplus.clip(-limit, limit), 0)
         counted += usable
-    return np.where(counted, total / (counted + 1), nan)
+    return np.where(counted, total / (counted + 0.5), nan)
 
 
 def _scaled(other: Neighbour, own: Neighbour) -> Neighbour:

@@ -26,7 +26,7 @@ from curvewatch.results.turbine_run import TurbineRun, incidents_of
 from detector.alarms.wording import account
 from detector.alarms.wording.incidents import describe_incident
 from detector.records import AlarmEvent
-from streams.files.writers import table_csv
+from streams.files.writers import frame_csv, table_csv
 from streams.wire import iso_time
 
 Row = dict[str, str | float]
@@ -85,20 +85,18 @@ def tables(runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount]) -> d
 def as_booked(history: Booked, lost: Mapping[str, float]) -> Booked:
     """An alarm or an incident with the energy of its loss events, as `lost_by_id` gives it, and worded to match."""
     latest = structs.replace(history.latest, lost_energy_kwh=lost.get(history.id, 0.0))
-    if not history.is_open:
-        latest = structs.replace(latest, ended=history.ended)
-        message = account(latest) if isinstance(latest, AlarmEvent) else describe_incident(latest)
-        latest = structs.replace(latest, message=message)
+    latest = latest if history.is_open else structs.replace(latest, ended=history.ended)
+    if not isinstance(latest, AlarmEvent):
+        is_wordable = not history.is_open or "open" in latest.evidence  # release 0.3 did not count the open alarms
+        latest = structs.replace(latest, message=describe_incident(latest) if is_wordable else latest.message)
+    elif not history.is_open:
+        latest = structs.replace(latest, message=account(latest))
     return replace(history, latest=latest)
 
 
 def loss_events_csv(events: pd.DataFrame) -> bytes:
     rows = events[list(LOSS_EVENT_COLUMNS)].assign(is_guess=events["is_guess"].map({True: "true", False: "false"}))
-    times = {
-        name: [iso_time(time) if isfinite(time) else "" for time in events[name].tolist()]
-        for name in ("start", "end", "reviewed_at")
-    }
-    return _small_csv(rows.round({"hours": 4, "energy_kwh": 2}).assign(**times))
+    return frame_csv(rows, {"hours": 4, "energy_kwh": 2}, ("start", "end", "reviewed_at"))
 
 
 def alarm_row(alarm: AlarmHistory, farm: str) -> Row:

@@ -16,10 +16,9 @@ from detector.curve.power_curve import Curve
 from detector.farm.view import MemberView, StandingOffset
 from detector.records import DAY, AlarmEvent, IncidentEvent, Status, TurbineView
 from detector.settings import TurbineSettings
+from streams.notes import PLANNED_WORK as PLANNED_WORK
 from streams.notes import NoteBook
 from streams.wire import iso_time
-
-PLANNED_WORK = "Scheduled maintenance"  # the category of declared work that names none
 
 
 @dataclass
@@ -93,12 +92,7 @@ class TurbineRun:
     @property
     def statuses(self) -> list[Status]:
         """Its status log, the periods in its settings, and the work that operators have declared."""
-        planned = (
-            Status(note.start, note.until, note.comment or note.category, note.category or PLANNED_WORK)
-            for note in self.operator_notes.of_turbine(self.name, "plan")
-            if note.start and note.until
-        )
-        return [*self.log, *self.settings.statuses, *planned]
+        return [*self.log, *self.settings.statuses, *self.operator_notes[""].planned_work(self.name)]
 
     @property
     def latest_notes(self) -> list[str]:

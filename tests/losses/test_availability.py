@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace as changed
 
-from curvewatch.losses.account import key_figures, loss_accounts, loss_table
+from curvewatch.losses.account import key_figures, loss_accounts, loss_table, lost_by_id
 from curvewatch.results.alarm_history import alarm_histories
 from curvewatch.results.calendar import parse_period
 from curvewatch.results.turbine_run import attach_incidents
@@ -43,7 +43,7 @@ def alarm(run, kind):
 def test_a_stop_and_a_cap_are_booked_with_their_alarms_figures_and_only_the_stop_is_downtime(run):
     found, account = figures(run), loss_accounts([run], {})["T01"]
     for kind in "stopped", "derate":
-        assert account.cost_in_period(alarm(run, kind)) == pytest.approx(alarm(run, kind).lost_kwh)
+        assert lost_by_id(account.events)[alarm(run, kind).id] == pytest.approx(alarm(run, kind).lost_kwh)
         assert found[kind] == pytest.approx(alarm(run, kind).lost_kwh, rel=0.02)
     assert found[["time_based", "data_coverage"]].tolist() == pytest.approx([14 / 16, 16 / 20], abs=0.003)
 
@@ -154,7 +154,7 @@ def test_a_stop_before_the_first_curve_is_estimated_or_unknown_but_never_free():
     healthy, table = farm(1, 8), farm(1, 8, [Fault("T01", "stop", day(0), day(2))])
     for records, kwh in (table, healthy["power"][:288].clip(lower=0).sum() / 6), (table[:288], np.nan):
         run = replayed(records)["T01"]
-        assert loss_accounts([run], {})["T01"].cost_of(alarm(run, "stopped")) == pytest.approx(
+        assert lost_by_id(loss_accounts([run], {})["T01"].events)[alarm(run, "stopped").id] == pytest.approx(
             kwh, rel=0.15, nan_ok=True
         )
         assert figures(run)["stopped"] == pytest.approx(kwh, rel=0.15, nan_ok=True)
