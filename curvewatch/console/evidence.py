@@ -1,33 +1,37 @@
-"""Draws the report's figures for one alarm, incident or turbine, and makes the work list. Results are cached."""
+"""Draws the report's figures for one alarm, incident or turbine, in its farm's time zone."""
 
-import threading
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from math import ceil, nan
-from typing import Any, TypeVar
+from collections.abc import Hashable, Sequence
+from math import ceil, inf, nan
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from curvewatch.actions import WorkItem, open_work, ranked, work_list
+from curvewatch.actions.work_list import WorkItem, open_work, ranked, work_list
+from curvewatch.console.cache import Cache
 from curvewatch.console.sources.base import Source
 from curvewatch.console.status import Entry
-from curvewatch.losses.account import loss_accounts
-from curvewatch.losses.periods import periods_of
+from curvewatch.losses.account import LossAccount, loss_accounts, lost_by_id
+from curvewatch.losses.periods import Periods, periods_of
+from curvewatch.report.alarm_records import alarm_records_csv
 from curvewatch.report.axes import number_axis, time_axis
 from curvewatch.report.chart import Panel, figure
+from curvewatch.report.comparison import Comparison, compare
 from curvewatch.report.html import count
-from curvewatch.report.section import TurbineSection, turbine_section
-from curvewatch.results.turbine_run import TurbineRun
+from curvewatch.report.labels import LEARNED_LOSSES
+from curvewatch.report.plot_table import plot_table
+from curvewatch.report.section import alarm_pictures, turbine_section
+from curvewatch.report.turbine_figures import REFERENCE_LABEL
+from curvewatch.results.alarm_history import AlarmHistory
+from curvewatch.results.calendar import Span
+from curvewatch.results.tables import as_booked
 from curvewatch.results.writing import load_warranted
 from detector.alarms.wording import duration
 from detector.records import DAY, HOUR, PERIOD
 
-T = TypeVar("T")
 WIDTH = 780
 MOST_POINTS = 400
-LEAD_IN = 35 * DAY  # of records before a period, from which the figures take what is usual
 MOST_CANDIDATES = 6  # turbines to choose neighbours from, where the farm has chosen none
 MOST_SUMMED = 50  # turbines in an incident's figure
 MOST_WITH_HISTORY = 60  # turbines; a work list with their history takes some seconds
@@ -36,24 +40,29 @@ CACHED = 200  # results, each of about 100 KB
 
 
 class Evidence:
-    """A page asks for itself every two seconds, and records come every ten minutes. So most answers are cached."""
+    """A page asks for itself every two seconds, and records come every ten minutes. So the answers are cached."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._lock = source, threading.Lock()
-        self._cache: dict[Hashable, tuple[threading.Lock, list[Any]]] = {}
+        self._source, self._cache = source, Cache(CACHED)
 
     def of_alarm(self, entry: Entry) -> tuple[list[Markup], float]:
         """The figures, and the time of the last record in them."""
-        history, name = entry.history, entry.turbine
-        if name not in self._source.status.turbines:
-            return [], nan
-        end = history.cleared + max(DAY, (history.end - history.since) / 3)
 
         def draw() -> tuple[list[Markup], float]:
-            run, section = self._section(name, history.since - DAY, min(end, self._end(name)), [entry.id])
-            return section.pictures.get(entry.id, []) if len(run.period_table) else [], run.end
+            if not (found := self._around(entry)):
+                return [], nan
+            alarm, accounts = found
+            own, zone = accounts[entry.turbine], self._source.zone_of(entry.turbine)
+            return alarm_pictures(alarm, plot_table(own), own, accounts, zone), own.periods.run.end
 
-        return self._cached((entry.id, self._revision(name, [entry])), draw)
+        if entry.turbine not in self._source.status.turbines:
+            return [], nan
+        return self._cache.get(entry.id, self._revision(entry.turbine, [entry]), draw)
+
+    def records_of(self, entry: Entry) -> bytes | None:
+        """An alarm's records as CSV; None if there are none."""
+        found = self._around(entry) if entry.turbine in self._source.status.turbines else None
+        return alarm_records_csv(found[0], found[1][entry.turbine]) if found else None
 
     def of_incident(self, entry: Entry, members: Sequence[Entry]) -> tuple[list[Markup], float]:
         """What its turbines made together, against what their wind could have given."""
@@ -66,7 +75,8 @@ class Evidence:
         def draw() -> tuple[list[Markup], float]:
             # A week before gives the curve for the records that were not scored.
             runs = [self._source.run(name, start, end, 7 * DAY) for name in names]
-            if not (power := _power_panel(runs, start, end, f"Power of its {count(len(names), 'turbine')}")):
+            turbines = [periods_of(run) for run in runs if len(run.table)]
+            if not (power := _power_panel(turbines, start, end, f"Power of its {count(len(names), 'turbine')}")):
                 return [], nan
             time = np.linspace(start, end, MOST_POINTS)
             alarmed = sum((time >= each.history.since) & (time < each.history.cleared) for each in members)
@@ -74,28 +84,48 @@ class Evidence:
             tally.line(time, alarmed, "alarmed")
             for panel in power, tally:
                 panel.span(history.since, min(history.cleared, end), "during", "Onset to end")
-            return [figure("The incident's turbines together", power, tally)], np.nanmax([run.end for run in runs])
+            caption = "The gap between the lines is the loss. Alarms that open together point to a shared cause."
+            return [figure("The incident's turbines together", power, tally, caption=caption)], np.nanmax(
+                [run.end for run in runs]
+            )
 
-        return self._cached((entry.id, end, *(self._revision(name, members) for name in names)), draw)
+        return self._cache.get(entry.id, (end, *(self._revision(name, members) for name in names)), draw)
 
     def of_turbine(self, name: str, start: float, end: float) -> tuple[list[tuple[str, list[Markup]]], Counter[str]]:
         """Figures under their headings, and its records by status."""
 
         def draw() -> tuple[list[tuple[str, list[Markup]]], Counter[str]]:
-            run, section = self._section(name, start, end, [])
-            if power := _power_panel([run], start, end, "Power"):
+            if not (own := (accounts := self._accounts(name, start, end)).get(name)):
+                return [], Counter()
+            run = own.periods.run
+            section = turbine_section(run, accounts, 1, [], run.settings.local_timezone)
+            with_reference = any(alarm.kind in LEARNED_LOSSES for alarm in run.alarms)
+            if power := _power_panel([own.periods], start, end, "Power", with_reference):
                 for alarm in run.alarms:
-                    power.span(alarm.since, min(alarm.cleared, end), "during", "Alarm")
-            history = [power and figure("Power over time", power), section.performance]
+                    power.span(alarm.since, min(alarm.ended, end), "during", "Alarm")
+            caption = "Look for times at which actual power stays under the expected."
+            history = [power and figure("Power over time", power, caption=caption), section.performance]
             return [
                 ("Power curve", section.curves),
                 ("History", [each for each in history if each]),
                 (f"Against {', '.join(section.neighbours) or 'its neighbours'}", section.farm_figures),
+                ("Operating curves", section.operating),
                 ("Against the warranted curve", section.warranted),
             ], +run.period_counts
 
         alarms = list(self._source.status.entries(start, end, name))
-        return self._cached((name, start, end, self._revision(name, alarms)), draw)
+        return self._cache.get((name, start, end), self._revision(name, alarms), draw)
+
+    def comparison(self, name: str, other: Span, period: Span) -> Comparison | None:
+        """A turbine's period against another; None if it has too few records in either."""
+        start, end = min(other.start, period.start), max(other.end, period.end)
+
+        def draw() -> Comparison | None:
+            own = self._accounts(name, start, end).get(name)
+            return compare(own, other, period) if own else None
+
+        alarms = list(self._source.status.entries(start, end, name))
+        return self._cache.get((name, other, period), self._revision(name, alarms), draw)
 
     def work_list(self, farm: str | None) -> tuple[list[WorkItem], bool]:
         """Best first, and whether faults that keep coming back are in it. That takes the turbines' records."""
@@ -114,12 +144,22 @@ class Evidence:
         )
         verdicts = tuple(note.uid for note in status.notes.notes() if note.act in ("false", "plan", "undo"))
         key = frozenset(turbines), status.clock // HOUR, still_open, verdicts, source.is_indexed
-        return self._cached(key, make), True
+        return self._cache.get(("work", farm), key, make), True
 
-    def _section(self, name: str, start: float, end: float, pictured: list[str]) -> tuple[TurbineRun, TurbineSection]:
-        runs = [self._source.run(each, start, end, LEAD_IN) for each in (name, *self._neighbours(name))]
-        accounts = loss_accounts(runs, load_warranted({name: runs[0].settings}))
-        return runs[0], turbine_section(runs[0], accounts, 1, pictured)
+    def _around(self, entry: Entry) -> tuple[AlarmHistory, dict[str, LossAccount]] | None:
+        """An alarm with its booked energy, and the accounts around its time; None if there are no records of that."""
+        history, name = entry.history, entry.turbine
+        end = min(history.cleared + max(DAY, (history.end - history.since) / 3), self._end(name))
+        accounts = self._accounts(name, history.since - DAY, end)
+        if not ((own := accounts.get(name)) and len(own.periods.run.period_table)):
+            return None
+        alarm = next((each for each in own.periods.run.alarms if each.id == entry.id), None)
+        return (as_booked(alarm, lost_by_id(own.events)), accounts) if alarm else None
+
+    def _accounts(self, name: str, start: float, end: float) -> dict[str, LossAccount]:
+        """Of a turbine and its neighbours, from their first records: what is usual must not depend on the period."""
+        runs = [self._source.run(each, start, end, lead_in=inf) for each in (name, *self._neighbours(name))]
+        return loss_accounts(runs, load_warranted({name: runs[0].settings}))
 
     def _neighbours(self, name: str) -> list[str]:
         """The farm's own choice; failing that, the turbines that are next to it by name."""
@@ -141,33 +181,25 @@ class Evidence:
         alarms = hash(tuple((each.id, each.history.latest.time, each.state == "false") for each in entries))
         return *records, str(self._source.status.turbines[name].last_record), alarms
 
-    def _cached(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Requests that want the same result at once wait for the first to make it."""
-        with self._lock:
-            self._cache[key] = lock, made = self._cache.pop(key, (threading.Lock(), []))  # the most recently used
-            if len(self._cache) > CACHED:
-                del self._cache[next(iter(self._cache))]
-        with lock:
-            if not made:
-                made.append(make())
-        result: T = made[0]
-        return result
 
-
-def _power_panel(runs: Sequence[TurbineRun], start: float, end: float, title: str) -> Panel | None:
+def _power_panel(
+    turbines: Sequence[Periods], start: float, end: float, title: str, with_reference: bool = False
+) -> Panel | None:
     """The turbines' summed power, and what their own wind gives on their curves. None if there are no records."""
-    turbines = [periods_of(run) for run in runs if len(run.table)]
     step = max([PERIOD * ceil((end - start) / PERIOD / MOST_POINTS), *(float(each.step[-1]) for each in turbines)])
     means = []
-    for periods in turbines:
-        rows = pd.DataFrame({"actual": periods.power, "expected": periods.potential})[periods.time >= start]
-        means.append(rows.groupby((periods.time[periods.time >= start] - start) // step).mean())
+    for own in turbines:
+        reference = np.where(np.isnan(own.column("reference")), own.potential, own.column("reference"))
+        rows = pd.DataFrame({"actual": own.power, "expected": own.potential, "reference": reference})[own.time >= start]
+        means.append(rows.groupby((own.time[own.time >= start] - start) // step).mean())
     if not any(map(len, means)):
         return None
     sums = pd.concat(means).groupby(level=0).sum(min_count=1).reindex(range(ceil((end - start) / step)))
     label = f"{title} (kW)" + (f", means over {duration(step)}" if step > PERIOD else "")
-    panel = Panel(time_axis(start, end), number_axis(label, 0, sums, steps=4), WIDTH, 170)
-    time = start + sums.index.to_numpy() * step
+    x = time_axis(start, end, zone=turbines[0].run.settings.local_timezone)
+    panel, time = Panel(x, number_axis(label, 0, sums, steps=4), WIDTH, 170), start + sums.index.to_numpy() * step
+    if with_reference:
+        panel.line(time, sums["reference"], "reference", REFERENCE_LABEL)
     panel.line(time, sums["expected"], "expected", "Expected")
     panel.line(time, sums["actual"], "actual", "Actual")
     return panel

@@ -2,14 +2,11 @@
 
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from curvewatch.config import Config
 from curvewatch.replay.state_file import ReplayState, unpack_trace
-from curvewatch.results.reader import read_results
 from curvewatch.results.trace import joined
 from curvewatch.results.turbine_run import TurbineRun
 from detector.records import PERIOD
@@ -70,7 +67,3 @@ class ReplayHistory:
         trace.loc[rows, SIGNALS] = new.loc[rows].fillna(blank[SIGNALS])
         trace.loc[rows, "status"], trace.loc[rows, "corrected_wind_speed"] = "late", np.nan
         self.filled_in += len(rows)
-
-
-def read_runs(path: Path, config: Config) -> list[TurbineRun]:
-    return read_results(config, path).runs

@@ -56,8 +56,8 @@ class FarmSummary:
 def report_html(
     sections: list[TurbineSection],
     notes: list[str],
-    top: Sequence[Markup] = (),
-    middle: Sequence[Markup] = (),
+    top: Markup | str = "",
+    middle: Markup | str = "",
     jobs: int = 0,
     left_out: Sequence[str] = (),
 ) -> str:
@@ -70,7 +70,9 @@ def report_html(
     known = [section.events for section in sections if section.events is not None]
     events = pd.concat(known, ignore_index=True) if known else loss_events({})
     rows = sorted(_alarm_rows(sections, events), key=lambda row: (-RANK[row.history.latest.severity], -row.lost_kwh))
-    past = sorted((row for row in rows if not row.history.is_open), key=lambda row: -row.lost_kwh)
+    past = sorted(
+        (row for row in rows if not row.history.is_open or row.history.is_false), key=lambda row: -row.lost_kwh
+    )
     end = max((each.end for each in dated), default=nan)
     silent = [each.name for each in sections if each.last_record < end - DAY and not each.is_retired]
     entries = pd.DataFrame([entry for section in sections for entry in section.entries], columns=LossEntry._fields)
@@ -106,7 +108,7 @@ def report_html(
 def anchors_of(sections: list[TurbineSection]) -> dict[str, str]:
     """The HTML id of each turbine, alarm and incident that the page holds, by its name or id."""
     alarms = {alarm.id: f"alarm-{alarm.id}" for section in sections for alarm in section.alarms}
-    incidents = {each.id: f"incident-{each.id}" for each in _incidents(sections) if not each.is_false}
+    incidents = {each.id: f"incident-{each.id}" for each in _incidents(sections)}
     return alarms | incidents | _turbine_anchors(sections)
 
 

@@ -77,7 +77,7 @@ def plot_table(account: LossAccount) -> PlotTable:
     return PlotTable(columns, status.codes.to_numpy(), list(status.categories), step)[~own.having(*NOT_ACCEPTED)]
 
 
-def wind_direction(own: Periods) -> Floats:
+def _direction(own: Periods) -> Floats:
     """Where the turbine believes that the wind comes from, in degrees."""
     nacelle, vane, wind = map(own.column, ("raw_nacelle_direction", "raw_yaw_error", "raw_wind_direction"))
     direction = np.where(np.isnan(nacelle), wind, nacelle + np.where(np.isnan(vane), 0, vane))
@@ -114,14 +114,14 @@ def _against(own: Periods, neighbours: Sequence[Periods]) -> dict[str, Floats]:
     Each neighbour counts only while it runs normally, and the turbine itself only while it runs.
     """
     running = own.having("scored", "learning", "outside_curve", "pitch_curtailed")
-    direction, columns = wind_direction(own), {}
+    direction, columns = _direction(own), {}
     theirs: dict[str, list[Floats]] = {"wind": [], "power": [], "expected": [], "made": []}
     for number, other in enumerate(neighbours):
         rows, near = other.nearest(own.time)
         counts = near & other.normal[rows] & running
         wind, power, expected, heading = (
             np.where(counts, values[rows], nan)
-            for values in (*map(other.column, ("wind_speed", "power", "expected_power")), wind_direction(other))
+            for values in (*map(other.column, ("wind_speed", "power", "expected_power")), _direction(other))
         )
         theirs["wind"].append(wind * _usual_ratio(own, own.column("wind_speed"), wind))
         theirs["power"].append(power * _usual_ratio(own, own.power, power))
@@ -130,6 +130,7 @@ def _against(own: Periods, neighbours: Sequence[Periods]) -> dict[str, Floats]:
         columns[f"heading_{number}"] = _from_usual(own.time, direction - heading)
     blank = [np.full(len(own.time), nan)]
     columns["heading"] = _median(np.array(list(columns.values()) or blank))
+    columns["direction"] = direction
     for name, each in theirs.items():
         known = np.isfinite(values := np.array(each or blank))
         counted = known.sum(axis=0)

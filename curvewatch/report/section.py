@@ -22,6 +22,7 @@ from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
 from curvewatch.results.as_of import as_of
 from curvewatch.results.calendar import Span
 from curvewatch.results.turbine_run import TurbineRun, incidents_of
+from curvewatch.siblings.figures import operating_curves
 from detector.farm.view import StandingOffset
 from detector.kinds import RUNNING_LOSSES
 from detector.records import Kind
@@ -60,6 +61,7 @@ class TurbineSection:
     neighbours: list[str] = field(default_factory=list)
     farm_figures: list[Markup] = field(default_factory=list)
     offset: StandingOffset | None = None  # the latest
+    operating: list[Markup] = field(default_factory=list)  # pitch and rotor speed against power
     warranted: list[Markup] = field(default_factory=list)
     annual: AnnualEnergy | None = None
     pictures: dict[str, list[Markup]] = field(default_factory=dict)  # by alarm id
@@ -155,6 +157,7 @@ def turbine_section(
     if not len(table := plot_table(account)):
         return section
     if len(shown := table.between(*run.period)):
+        section.operating = operating_curves(account, fleet)
         _draw_overview(section, account, shown, 2 if fleet_size <= SMALL_FLEET else 5, zone)
     if pictured is None:
         # A stop needs no picture to be believed.
@@ -162,8 +165,20 @@ def turbine_section(
             alarms, key=lambda each: (not each.incident, _is_notified_loss(each), each.importance), reverse=True
         )
         pictured = {alarm.id for alarm in ranked[: max(LEAST_PICTURES, PICTURES // fleet_size)]}
-    section.pictures = {alarm.id: alarm_figures(alarm, table, zone) for alarm in alarms if alarm.id in pictured}
+    section.pictures = {
+        each.id: alarm_pictures(each, table, account, fleet, zone) for each in alarms if each.id in pictured
+    }
     return section
+
+
+def alarm_pictures(
+    alarm: AlarmHistory, table: PlotTable, account: LossAccount, fleet: Mapping[str, LossAccount], zone: str
+) -> list[Markup]:
+    """Draw all of an alarm's evidence. `table` is the `plot_table` of its turbine's `account`."""
+    figures = alarm_figures(alarm, table, zone)
+    if alarm.kind in ("control_change", "underperformance", "drift"):  # a setting may be behind these
+        figures += operating_curves(account, fleet, alarm)
+    return figures
 
 
 def _draw_overview(section: TurbineSection, account: LossAccount, table: PlotTable, grain: int, zone: str) -> None:

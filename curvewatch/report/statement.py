@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import datetime
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from curvewatch.actions import WorkItem
+from curvewatch.actions.work_list import WorkItem
 from curvewatch.losses.account import LossAccount, loss_events, loss_table
 from curvewatch.report.energy import Figures, Step, rows_of, with_bars
 from curvewatch.report.html import render
@@ -52,13 +53,12 @@ class Statement:
     """One farm's month. Energy is in kWh."""
 
     farm: str
-    month: str
     runs: Sequence[TurbineRun]
     span: Span  # the part of the month that the records cover
     covered: float  # the share of the month's turbine-hours
     figures: Figures
     to_date: Figures
-    months_to_date: list[str]
+    year_start: float  # 1 January, or the first record if that is later
     last_year: Figures | None
     last_year_covered: float
     money: Figures | None  # the same bridge, in the farm's currency
@@ -74,7 +74,10 @@ class Statement:
         kwh = self.figures
         steps = [Step("Possible in this wind", "possible", kwh["produced"] + kwh["lost"] + kwh["unknown"], True)]
         if not isnan(kwh["budget"]):
-            steps[:0] = [Step("Budget", "budget", kwh["budget"], True), Step("Wind", "wind", kwh["wind"])]
+            steps[:0] = [
+                Step("Budget", "budget", kwh["budget"], True),
+                Step("Wind, against the budget", "wind", kwh["wind"]),
+            ]
         steps += [Step(RESPONSIBLE_NAMES[name.removeprefix("by_")], name, -kwh[name]) for name in LOSSES]
         steps += [Step("Unknown: no records", "unknown", -kwh["unknown"])]
         return with_bars([*steps, Step("Produced", "produced", kwh["produced"], True)])
@@ -107,7 +110,10 @@ def statement_html(
     for farm, own in sorted(farms.items()):
         held = {run.name: accounts[run.name] for run in own if run.name in accounts}
         if any(account.entries for account in held.values()):
-            best = jobs and [job for job in jobs if job.farm == farm and job.mwh_per_year > 0][:JOBS]
+            best = (
+                jobs
+                and [job for job in jobs if job.farm == farm and (job.mwh_per_year > 0 or job.mwh_per_day > 0)][:JOBS]
+            )
             statements += _statements(own, held, best)
         else:
             without_records[farm] = max(map(_last_record, own))
@@ -118,7 +124,7 @@ def statement_html(
         without_records=without_records,
         causes=CAUSE_NAMES,
         responsible=RESPONSIBLE_NAMES,
-        month_name=lambda month, style="%B %Y": format(date.fromisoformat(f"{month}-01"), style),
+        local=lambda time, zone, style: format(datetime.fromtimestamp(time, ZoneInfo(zone)), style).lstrip("0"),
         whole=WHOLE,
     )
 
@@ -137,7 +143,7 @@ def _statements(
     money, zone = _money(runs, entries), runs[0].settings.local_timezone
     by_month = dict(iter(events.groupby("month")))
     held = [account.periods for account in accounts.values()]
-    first = max(min(each.time[0] for each in held), runs[0].period.start)
+    first = min(each.time[0] for each in held)
     last = min(max(each.time[-1] + each.step[-1] for each in held), runs[0].period.end)
 
     def covered(month: str, figures: Figures) -> float:
@@ -149,17 +155,16 @@ def _statements(
     for month in sorted(months, reverse=True):
         own, year_before = by_month.get(month, events[:0]), f"{int(month[:4]) - 1}{month[4:]}"
         start, end = _month_span(month, zone)
-        span = Span(max(start, first), min(end, last))
+        span = Span(max(start, first, runs[0].period.start), min(end, last))
         statements.append(
             Statement(
                 farm=runs[0].settings.farm,
-                month=month,
                 runs=runs,
                 span=span,
                 covered=covered(month, months[month]),
                 figures=months[month],
                 to_date=to_date[month],
-                months_to_date=[part for until, part in pairs if until == month],
+                year_start=max(_month_span(f"{month[:4]}-01", zone).start, first),
                 last_year=earlier.get(year_before),
                 last_year_covered=covered(year_before, earlier[year_before]) if year_before in earlier else nan,
                 money=money.get(month),

@@ -7,13 +7,17 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from curvewatch.actions.work_list import WorkItem, actions_csv, work_list, work_list_html
+from markupsafe import Markup
+
+from curvewatch.actions.analysis import Analysis
+from curvewatch.actions.work_list import WorkItem, actions_csv
 from curvewatch.losses.account import loss_accounts
 from curvewatch.losses.measured_curve import WarrantedCurve
 from curvewatch.results.statement import statement_csv
 from curvewatch.results.tables import tables
 from curvewatch.results.temperatures import temperatures_csv
 from curvewatch.results.turbine_run import TurbineRun
+from curvewatch.siblings.ranking import ranking_csv
 from curvewatch.terminal import progress, say, warn
 from detector.errors import BadInput
 from detector.settings import TurbineSettings
@@ -59,11 +63,15 @@ class ResultFiles:
     def tables(self) -> dict[str, bytes | None]:
         """The content of each CSV file by name, or None for one that is left out."""
         optional = {
-            "statement.csv": lambda: statement_csv(self._shown),
+            "statement.csv": self.statement_csv,
             "temperatures.csv": lambda: temperatures_csv(self._runs),
-            "actions.csv": lambda: actions_csv(self._jobs or []) if self._jobs is not None else None,
+            "actions.csv": lambda: None if self._jobs is None else actions_csv(self._jobs),
+            "ranking.csv": lambda: ranking_csv(self._analysis.ranking),
         }
         return tables(self._runs, self._shown) | {name: self._optional(name, make) for name, make in optional.items()}
+
+    def statement_csv(self) -> bytes:
+        return statement_csv(self._shown)
 
     def statement(self) -> str:
         """The content of `statement.html`."""
@@ -73,20 +81,18 @@ class ResultFiles:
 
     def report(self, notes: list[str], processes: int, advance: Callable[[int], None]) -> str:
         """The content of `report.html`. `advance` is told of each turbine that has been drawn."""
-        from curvewatch.report.page import report_html
+        from curvewatch.actions.sections import farm_sections, work_list_html
+        from curvewatch.report.page import anchors_of, report_html
         from curvewatch.report.section import draw_sections
-        from curvewatch.uplift.output import report_sections
 
         sections = []
         for section in draw_sections(self._runs, self._accounts, processes):
             sections.append(section)
             advance(1)
-        jobs, names = self._jobs or [], [section.name for section in sections]
-        top = [self._optional("The work list", lambda: work_list_html(jobs, names))]
-        middle = [self._optional("The uplift", lambda: report_sections(self._accounts, list(self._shown)))]
-        return report_html(
-            sections, notes, list(filter(None, top)), list(filter(None, middle)), len(jobs), self._left_out
-        )
+        anchors = anchors_of(sections)
+        top = self._optional("The work list's table", lambda: work_list_html(self._analysis, anchors))
+        middle = self._optional("The ranking and the uplift", lambda: farm_sections(self._analysis, anchors))
+        return report_html(sections, notes, top or Markup(), middle or Markup(), len(self._jobs or ()), self._left_out)
 
     def pages(self, notes: list[str], processes: int, advance: Callable[[int], None]) -> dict[str, bytes | None]:
         """The content of each of PAGES, or None for one that is left out."""
@@ -95,8 +101,12 @@ class ResultFiles:
         return {name: None if page is None else page.encode(errors="replace") for name, page in pages.items()}
 
     @cached_property
+    def _analysis(self) -> Analysis:
+        return Analysis(self._accounts, self._shown)
+
+    @cached_property
     def _jobs(self) -> list[WorkItem] | None:
-        return self._optional("The work list", lambda: work_list(self._shown))
+        return self._optional("The work list", lambda: self._analysis.jobs)
 
     def _optional(self, part: str, make: Callable[[], T]) -> T | None:
         try:
