@@ -53,17 +53,20 @@ def store(notes: Sequence[Note], config: Config, state: Path | None = None) -> N
         send_notes(notes, config.kafka)
 
 
-def plans_of(turbine: str, config: Config, state: Path | None = None) -> list[Note]:
-    """The notes of a turbine's plans that hold, oldest first."""
+def stored_notes(config: Config, state: Path | None = None) -> NoteBook:
+    """All notes: those of the notes topic, or those that belong to a state file."""
     if state:
         from curvewatch.replay.state_file import read_state
         from curvewatch.state_commands import notes_of_state
 
-        book = notes_of_state(state, read_state(state).turbines)
-    else:
-        with open_archive(config.kafka) as archive:
-            book = NoteBook(archive.notes())
-    return book[""].plans(turbine)
+        return notes_of_state(state, read_state(state).turbines)
+    with open_archive(config.kafka) as archive:
+        return NoteBook(archive.notes())
+
+
+def plans_of(turbine: str, config: Config, state: Path | None = None) -> list[Note]:
+    """The notes of a turbine's plans that hold, oldest first."""
+    return stored_notes(config, state)[""].plans(turbine)
 
 
 def _describe_plan(plan: Note, zone: str) -> str:

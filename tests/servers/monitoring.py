@@ -73,12 +73,12 @@ class Server:
 class Alertmanager(Server):
     """The shipped routing, with shorter waits and the control room on `webhook`."""
 
-    def __init__(self, folder, webhook=None, group_wait="1s", web=None):
+    def __init__(self, folder, webhook=None, group_wait="1s", web=None, resolved=True):
         super().__init__(folder)
         config = yaml.safe_load((ROOT / "deploy/alertmanager/alertmanager.yml").read_text())
         config["route"] |= {"group_wait": group_wait, "group_interval": "1s"}
         if webhook:
-            config["receivers"][0]["webhook_configs"] = [{"url": webhook.url}]
+            config["receivers"][0]["webhook_configs"] = [{"url": webhook.url, "send_resolved": resolved}]
         (folder / "config.yml").write_text(yaml.safe_dump(config))
         (folder / "web.yml").write_text(yaml.safe_dump(web or {}))
         self.command = [

@@ -10,21 +10,23 @@ from detector.settings import AlarmSettings
 
 
 class Family(NamedTuple):
-    """Kinds of alarm that one event can cause. Both figures are seconds."""
+    """Kinds of alarm that one event can cause. Times are seconds."""
 
     window: float  # alarms that are raised so close together can have one cause
     grace: float  # an alarm may outlast the others by so much, and the incident waits as long for more
+    share: float = 0.05  # of a farm's turbines that must alarm together: on a large one, three do by chance
 
 
 # Curtailment stops some turbines and caps others. A loss takes hours to show, and longer on some turbines.
+# Heat and changes of control take days, in which a few turbines may well have faults of their own.
 FAMILIES = {
     "limit": Family(3 * HOUR, 3 * HOUR),
     "silence": Family(3 * HOUR, 3 * HOUR),
     "signals": Family(3 * HOUR, 6 * HOUR),
     "loss": Family(DAY, DAY),
     "gain": Family(DAY / 2, DAY),
-    "heat": Family(DAY, DAY),
-    "control": Family(DAY, DAY),
+    "heat": Family(2 * DAY, DAY, 0.25),
+    "control": Family(2 * DAY, DAY, 0.25),
 }
 _BY_KIND: dict[Kind, str] = {
     "stopped": "limit",

@@ -54,7 +54,7 @@ class Incident:
         That is one that came with the others, or one of a member that was back only for a short time. The wind brings
         turbines into an event one after another, so a group no larger than the incident may take twice the window.
         """
-        window, grace = FAMILIES[self.family]
+        window, grace, _ = FAMILIES[self.family]
         is_relapse = entry.time <= self.recent.get(f"{entry.kind} {entry.turbine}", -inf) + grace
         return is_relapse or entry.time <= self.raised + window * (2 if entry.company <= len(self.turbines) else 1)
 

@@ -23,7 +23,6 @@ from detector.kinds import PERFORMANCE, RANK, RUNNING_LOSSES
 from detector.records import DAY, Evidence, IncidentEvent, Output
 
 LEAST_TURBINES = 3  # two alarms often coincide
-LEAST_SHARE = 0.05  # of a farm's turbines: on a large one, three do too
 LEFT_BEHIND = 0.2  # of the turbines that alarmed together: when fewer are still in alarm, the event is over
 FAR_WORSE = 0.15  # of expected energy, beyond the members' median loss and twice that: a fault of its own
 EARLIEST_ONSET = 4  # windows before its alarms were raised
@@ -113,7 +112,8 @@ class _Step:
 
     def __init__(self, tracker: IncidentTracker, farm: str, now: float, farm_size: int) -> None:
         self._tracker, self._farm, self._now, self._farm_size = tracker, farm, now, farm_size or inf
-        self._needed = 2 if farm_size == 2 else max(LEAST_TURBINES, ceil(LEAST_SHARE * farm_size))
+        least = 2 if farm_size == 2 else LEAST_TURBINES
+        self._needed = {name: max(least, ceil(family.share * farm_size)) for name, family in FAMILIES.items()}
         self._joined: dict[str, list[Entry]] = defaultdict(list)  # both by incident
         self._released: dict[str, list[str]] = defaultdict(list)
 
@@ -168,12 +168,12 @@ class _Step:
         together = [each for each in candidates if abs(each.time - entry.time) <= FAMILIES[entry.family].window]
         company = len({each.turbine for each in together})
         stops = sum(each.kind == "stopped" for each in together)
-        if company >= self._needed:
+        if company >= (needed := self._needed[entry.family]):
             for each in together:
-                each.in_shared_stop |= each.kind == "stopped" and stops >= self._needed
+                each.in_shared_stop |= each.kind == "stopped" and stops >= needed
                 each.company = max(each.company, company)
                 each.role = "grouped" if each.role == "lone" else each.role
-        elif host and entry.role == "lone" and self._is_widespread(self._tracker.members(host)):
+        elif host and entry.role == "lone" and self._is_widespread(host, self._tracker.members(host)):
             entry.role = "grouped"
 
     def _host(self, entry: Entry) -> Incident | None:
@@ -181,9 +181,9 @@ class _Step:
         incidents = reversed(self._tracker.open.values())
         return next((each for each in incidents if each.family == entry.family and each.accepts(entry)), None)
 
-    def _is_widespread(self, members: list[Entry]) -> bool:
+    def _is_widespread(self, incident: Incident, members: list[Entry]) -> bool:
         """Whether an incident has so much of the farm that it explains an alarm that came with no others."""
-        return len({each.turbine for each in members}) >= max(self._needed, self._farm_size / 2)
+        return len({each.turbine for each in members}) >= max(self._needed[incident.family], self._farm_size / 2)
 
     def _admit(self, grouped: list[Entry]) -> None:
         """Put one family's grouped alarms into the incidents that accept them, or into a new one."""
@@ -199,13 +199,14 @@ class _Step:
 
     def _open_incident(self, group: list[Entry]) -> Incident | None:
         """Open an incident for a group, if it is large enough and worth a notification."""
-        if len({each.turbine for each in group}) < self._needed:
+        family = group[0].family
+        if len({each.turbine for each in group}) < self._needed[family]:
             for each in group:
                 each.role = "lone"
             return None
-        if shared_severity(group, sum(each.lost_kwh for each in group)) == "info":
+        # A change of control never becomes more than `info`, so there is nothing to wait for.
+        if family != "control" and shared_severity(group, sum(each.lost_kwh for each in group)) == "info":
             return None
-        family = group[0].family
         # An alarm that had another cause before has an onset from long before the event.
         since = min(max(each.since, each.time - EARLIEST_ONSET * FAMILIES[family].window) for each in group)
         key = alarm_id(self._farm, family, min(each.time for each in group))
@@ -244,20 +245,20 @@ class _Step:
             incident.updated = incident.time > -inf
             # A replay learns of a silence late, but dates it as the service does.
             dates = sorted(each.time for each in joined if incident.family == "silence" and not released)
-            incident.time = max(incident.time, dates[: self._needed][-1] if dates else self._now)
+            incident.time = max(incident.time, dates[: self._needed["silence"]][-1] if dates else self._now)
             if not incident.updated:
                 incident.raised = incident.time
             out.incidents.append(incident.event(self._farm, members, released))
 
     def _release_stragglers(self, incident: Incident, judged: list[Entry], members: list[Entry]) -> None:
         """Release those of `judged` that the other `members` no longer explain."""
-        window, grace = FAMILIES[incident.family]
-        times, widespread = sorted(each.time for each in members), self._is_widespread(members)
+        (window, grace, _), needed = FAMILIES[incident.family], self._needed[incident.family]
+        times, widespread = sorted(each.time for each in members), self._is_widespread(incident, members)
         losses = [each.loss for each in members if incident.family == "loss" and not isnan(each.loss)]
         usual = median(losses) if losses else inf
         for each in judged:
             still_down = bisect_right(times, each.time + window) - bisect_left(times, each.time - window)
-            has_company = widespread or still_down >= max(self._needed, LEFT_BEHIND * each.company)
+            has_company = widespread or still_down >= max(needed, LEFT_BEHIND * each.company)
             if has_company or each.left_behind == inf:
                 each.left_behind, each.lost_by_then = inf if has_company else self._now, each.lost_kwh
             # In a wind too weak to show a cap or a loss, its alarm stays open though the trouble may be over.
