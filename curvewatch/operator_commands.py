@@ -3,7 +3,7 @@
 The command line and the console both come through here. Every function raises `BadInput` or `ServiceError`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,11 +15,25 @@ from detector.records import DAY
 from streams.errors import ServiceError
 from streams.kafka.tools.archive import open_archive
 from streams.kafka.tools.commands import send_notes, send_to_turbine
-from streams.messages.commands import OperatorCommand, Plan, Relearn, Retire, Withdraw, parse_command
+from streams.messages.commands import (
+    OperatorCommand,
+    Plan,
+    Relearn,
+    RelearnTemperatures,
+    Retire,
+    Withdraw,
+    parse_command,
+)
 from streams.messages.errors import Rejected
-from streams.notes import Note, NoteBook, append_notes
+from streams.notes import Act, Note, NoteBook, append_notes
 
 LONGEST_USUAL_PLAN = 90  # days: even a main component is exchanged sooner
+# The commands that need only a turbine's name, and what each does to it.
+_PLAIN: dict[Act, tuple[Callable[[str], OperatorCommand], str]] = {
+    "relearn": (Relearn, "will relearn its curve."),
+    "relearn_temperatures": (RelearnTemperatures, "will relearn its temperatures, and keeps its curve."),
+    "retire": (Retire, "is retired, with its alarms and plans. Another record of it would start it afresh."),
+}
 
 
 def send(note: Note, config: Config, state: Path | None = None, undone: Sequence[Note] = ()) -> str:
@@ -86,10 +100,8 @@ def doubt_about(plan: Note) -> str:
 
 def _commands(note: Note) -> list[OperatorCommand]:
     name = note.turbine
-    if note.act == "relearn":
-        return [Relearn(name)]
-    if note.act == "retire":
-        return [Retire(name)]
+    if note.act in _PLAIN:
+        return [_PLAIN[note.act][0](name)]
     withdrawals = [Withdraw(name, uid) for uid in note.undoes]
     if note.act == "undo" and withdrawals:
         return [*withdrawals]
@@ -107,10 +119,8 @@ def _commands(note: Note) -> list[OperatorCommand]:
 
 def _outcome(note: Note, undone: Sequence[Note], zone: str) -> str:
     name, old = note.turbine, " and ".join(_describe_plan(each, zone) for each in undone)
-    if note.act == "relearn":
-        return f"{name} will relearn its curve."
-    if note.act == "retire":
-        return f"{name} is retired, with its alarms and plans. Another record of it would start it afresh."
+    if note.act in _PLAIN:
+        return f"{name} {_PLAIN[note.act][1]}"
     if note.act == "undo":
         return f"The plan for {name} is withdrawn{f': {old}' if old else ''}."
     return (

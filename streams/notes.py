@@ -30,7 +30,9 @@ from detector.records import Status
 log = logging.getLogger(__name__)
 
 NOTE_SCHEMA = 1
-Act = Literal["acknowledge", "shelve", "false", "comment", "undo", "plan", "relearn", "retire", "review"]
+Act = Literal[
+    "acknowledge", "shelve", "false", "comment", "undo", "plan", "relearn", "retire", "review", "relearn_temperatures"
+]
 PLANNED_WORK = "Scheduled maintenance"  # the category of declared work that names none
 _TIMES = ("time", "start", "until")
 
@@ -48,7 +50,7 @@ class Seen(Struct, frozen=True):
 class Note(Struct, frozen=True, kw_only=True):
     """One act of one operator. Times are epoch seconds.
 
-    `plan`, `relearn` and `retire` record a command that was sent. A `review` gives a turbine's time
+    `plan`, `retire` and the two that relearn record a command that was sent. A `review` gives a turbine's time
     from `start` to `until` a category.
     """
 

@@ -32,6 +32,14 @@ class Relearn(Command, frozen=True, tag="relearn"):
         out.notes.append((self.turbine, "Relearning, as ordered."))
 
 
+class RelearnTemperatures(Command, frozen=True, tag="relearn_temperatures"):
+    """Accept its components' present temperatures as normal, and keep the curve."""
+
+    def apply(self, turbine: Turbine, out: Output) -> None:
+        turbine.relearn_temperatures(out)
+        out.notes.append((self.turbine, "Relearning its temperatures, as ordered."))
+
+
 class Plan(Command, frozen=True, tag="plan"):
     """Declare a status for a period, such as planned work. It replaces any earlier plan with the same `id`."""
 
@@ -77,9 +85,9 @@ class StartFrom(Command, frozen=True, tag="start_from"):
     state: dict[str, bytes]
 
 
-OperatorCommand = Relearn | Plan | Withdraw | Retire
+OperatorCommand = Relearn | RelearnTemperatures | Plan | Withdraw | Retire
 AnyCommand = OperatorCommand | StartFrom
-_NAMES = ("relearn", "plan", "withdraw", "retire", "start_from")
+_NAMES = ("relearn", "relearn_temperatures", "plan", "withdraw", "retire", "start_from")
 
 
 def parse_command(fields: dict[str, Any], key: bytes | None) -> AnyCommand | None:

@@ -6,9 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from streams.notes import Note, NoteBook, append_notes, decode_note, encode_note, notes_path, read_notes
+from streams.muting import muting
+from streams.notes import Note, NoteBook, Seen, append_notes, decode_note, encode_note, notes_path, read_notes
+from tests.control_room.samples import alarm
 
 STORED = Path(__file__).parent / "stored" / "farm-1.state"
+ALARM = alarm(id="A")
 
 
 def note(act, author="ana", **fields):
@@ -20,17 +23,20 @@ def test_the_sum_depends_on_neither_order_nor_repeats():
     notes = [long, short, note("undo", undoes=(long.uid,), time=3.0), note("false", time=4.0, comment="test run")]
     for order in permutations(notes):
         handling = NoteBook([*order, *order])["A"]
-        assert (handling.shelved_until, handling.verdict, handling.comment) == (5000, "false", "crane | test run")
+        found = muting(ALARM, handling, 0)
+        assert (found.shelved_until, found.state, handling.comment) == (5000, "false", "crane | test run")
         assert list(handling.notes) == notes
 
 
-def test_an_alarm_that_gets_worse_is_unacknowledged_again():
-    handling = NoteBook([note("acknowledge", severity="warning")])["A"]
-    assert [handling.acknowledged_by(each) for each in ("info", "warning", "critical")] == ["ana", "ana", ""]
-
-
 def test_a_note_survives_the_wire():
-    sent = note("shelve", comment='<b>"ö"\n', until=1.7e9 + 0.25, severity="critical", undoes=("x",))
+    sent = note(
+        "shelve",
+        comment='<b>"ö"\n',
+        until=1.7e9 + 0.25,
+        severity="critical",
+        undoes=("x",),
+        seen=Seen(1.0, ("stopped",), 0.5, ("B",), 1),
+    )
     assert decode_note(encode_note(sent)) == sent
 
 
@@ -47,9 +53,21 @@ def test_writers_at_once_and_a_torn_line_lose_nothing(tmp_path, caplog):
         list(pool.map(lambda each: append_notes(state, [each]), notes))
     assert set(read_notes(state).notes()) == set(notes)
     assert "line 1: skipped" in caplog.text
+    assert "line 1: skipped" in read_notes(state).damaged[0]
+
+
+def test_a_retirement_ends_its_turbines_plans_but_not_their_past():
+    def on_turbine(act, time, turbine="T1", **fields):
+        return Note(id="", act=act, author="ana", turbine=turbine, time=time, **fields)
+
+    past, running, future = (on_turbine("plan", 1.0, start=start, until=start + 20) for start in (10.0, 40.0, 70.0))
+    other, new = on_turbine("plan", 1.0, "T2", start=70.0, until=90.0), on_turbine("plan", 3.0, start=80.0, until=99.0)
+    notes = NoteBook([past, running, future, other, on_turbine("retire", 2.0, until=50.0), new])[""]
+    assert notes.plans() == [other, new]
+    assert sorted((each.start, each.end) for each in notes.planned_work("T1")) == [(10, 30), (40, 50), (80, 99)]
 
 
 def test_stored_notes_of_format_1_open():
     book = read_notes(STORED)
-    assert (book["A"].acknowledged_by(), book["A"].shelved_until, book["A"].is_false) == ("ana", 1700028800, False)
+    assert muting(ALARM, book["A"], 1.7e9)[:4] == ("shelved", "ana", "ana", 1700028800)
     assert [each.category for each in book[""].standing("plan")] == ["maintenance"]

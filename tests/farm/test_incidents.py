@@ -8,8 +8,11 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
+from detector.alarms.wording import duration
 from detector.farm.farm import Farm
-from detector.records import DAY, HOUR, Output, Status
+from detector.farm.incidents.families import entry_of
+from detector.farm.incidents.tracker import IncidentTracker, Report
+from detector.records import DAY, HOUR, AlarmEvent, Finding, Output, Status
 from detector.turbine import Turbine
 from tests.detector.turbines import START, during, feed, healthy, losing, settings
 
@@ -93,6 +96,74 @@ def test_a_farm_with_a_set_point_is_not_told_to_map_one():
 def test_a_turbine_that_stays_down_is_released(others):
     _, out = run(to_all((0, 5, stopped), but={"A": [(0, 30, stopped)], "B": others, "C": others}))
     assert released(out)[0] == ("A", pytest.approx(7, abs=2))
+
+
+def test_a_closed_incident_is_one_account_of_the_alarms_that_it_stood_for():
+    _, out = run(to_all((0, 5, stopped), but={"A": [(0, 30, stopped)]}))
+    last, others = out.incidents[-1], [each for each in out.alarms if each.state == "cleared" and each.turbine != "A"]
+    lost = sum(each.lost_energy_kwh for each in others)
+    assert (last.ended, last.lost_energy_kwh) == (max(each.ended for each in others), pytest.approx(lost))
+    assert last.message == (
+        f"5 turbines stood for {duration(last.ended - last.since)}; {lost:,.0f} kWh lost. The likely cause was a grid "
+        "outage or an order to stop. A stayed in alarm after the others."
+    )
+
+
+def timeline(*alarms, size=12):
+    """Each incident's turbines, and the last event, for alarms given as (turbines, kind, hour, hours, evidence)."""
+    tracker, out = IncidentTracker(sizes=[(-inf, size)]), Output()
+    for names, kind, hour, hours, evidence in alarms:
+        for name in names:
+            time, severity = ONSET + hour * HOUR, "info" if kind == "control_change" else "warning"
+            event = AlarmEvent(f"{name}{hour}", name, time, "raised", kind, severity, time, "", nan, 0.0, evidence)
+            end = replace(event, time=time + hours * HOUR, state="cleared")
+            for each in event, end:
+                tracker.add(Report(each.time, entry_of(each, Finding(kind, "", time, 0, rated_power=2000.0)), True))
+    tracker.advance("North", ONSET + 99 * DAY, out)
+    members = {}
+    for event in out.incidents:
+        members.setdefault(event.id, set()).update(event.alarms.values())
+    return ["".join(sorted(each)) for each in members.values()], out.incidents[-1:]
+
+
+@pytest.mark.parametrize("kind", ["stopped", "derate", "no_data"])
+@pytest.mark.parametrize(
+    ("more", "hour", "incidents"),
+    [
+        ("DEFGHIJKL", 2, ["ABCDEFGHIJKL"]),
+        ("DEF", 5, ["ABCDEF"]),
+        ("DEFGHIJKL", 5, ["ABC", "DEFGHIJKL"]),
+        ("DEFGHIJKL", 72, ["ABC", "DEFGHIJKL"]),
+        ("D", 72, ["ABC"]),
+    ],
+)
+def test_turbines_that_alarm_late_are_news(kind, more, hour, incidents):
+    assert timeline(("ABC", kind, 0, 200, {}), (more, kind, hour, 50, {}))[0] == incidents
+
+
+def test_a_late_stop_is_news_also_when_most_of_the_farm_is_down_or_its_turbine_was_only_capped():
+    most = ("ABCDEFGH", "stopped", 0, 200, {}), ("IJK", "derate", 0, 200, {})
+    assert timeline(*most, ("L", "stopped", 30, 9, {}), ("IJK", "stopped", 50, 9, {}))[0] == ["ABCDEFGHIJK", "IJK"]
+
+
+@pytest.mark.parametrize(("hour", "incidents"), [(12, ["ABCDEF"]), (30, ["ABCDEF", "DEF"])])
+def test_members_that_stop_again_are_news_unless_they_were_hardly_back(hour, incidents):
+    first = ("ABC", "stopped", 0, 200, {}), ("DEF", "stopped", 0, 10, {})
+    assert timeline(*first, ("DEF", "stopped", hour, 9, {}))[0] == incidents
+
+
+@pytest.mark.parametrize(("caps", "incidents"), [((1200, 1210, 1190, 1200), ["ABCD"]), ((1200, 900, 600, 1500), [])])
+def test_one_cap_is_one_incident_though_the_wind_brings_turbines_to_it_a_day_apart(caps, incidents):
+    capped_turbines = zip("ABCD", (0, 10, 20, 34), caps, strict=True)
+    found, last = timeline(*((name, "derate", at, 60 - at, {"power_cap": cap}) for name, at, cap in capped_turbines))
+    assert (found, [each.evidence["cause"] for each in last]) == (incidents, ["curtailment"] * len(incidents))
+
+
+@pytest.mark.parametrize(("kind", "cause"), [("overheating", "heat"), ("control_change", "update")])
+def test_heat_or_a_change_of_control_is_shared_only_by_a_good_part_of_the_farm(kind, cause):
+    assert timeline(("ABC", kind, 0, 90, {}), size=47)[0] == []
+    found, [last] = timeline(("ABCDEF", kind, 0, 90, {}), ("GHIJKL", kind, 30, 60, {}), size=47)
+    assert (found, last.kind, last.evidence["cause"]) == (["ABCDEFGHIJKL"], kind, cause)
 
 
 def test_stops_and_caps_together_are_curtailment():

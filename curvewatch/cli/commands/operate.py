@@ -21,18 +21,26 @@ Name = Annotated[str, typer.Argument(help="Its name in the records.")]
 State = Annotated[Path | None, typer.Option(metavar="FILE", help="Act on this `replay --state` file, not on Kafka.")]
 By = Annotated[str | None, typer.Option(metavar="NAME", help="Who gives the command. Default: your login.")]
 Message = Annotated[str, typer.Option(metavar="TEXT", help="What it is for.")]
+Temperatures = Annotated[bool, typer.Option("--temperatures", help="Relearn its components' temperatures instead.")]
 _WHEN = "A day or a moment, in the turbine's `local_timezone` unless it has an offset."
 
 
 @configured(*BROKERS, *TURBINE, *FIELDS)
-def relearn(config: "Config", turbine: Name, message: Message = "", by: By = None, state: State = None) -> None:
+def relearn(
+    config: "Config",
+    turbine: Name,
+    temperatures: Temperatures = False,
+    message: Message = "",
+    by: By = None,
+    state: State = None,
+) -> None:
     """Clear a turbine's performance alarm and learn its curve again, after a real change.
 
     Whatever the turbine does from now on becomes its normal, a fault included.
 
     Example: curvewatch relearn R80711 --brokers 127.0.0.1:9092
     """
-    _send(config, state, turbine, by, act="relearn", comment=message)
+    _send(config, state, turbine, by, act="relearn_temperatures" if temperatures else "relearn", comment=message)
 
 
 @configured(*BROKERS, *TURBINE, *FIELDS)
