@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import atan2, cos, degrees, isfinite, nan, radians, sin
 
-from detector.intake.registers import LEAST_WRAPPED, unwrapped, unwrapped_power
+from detector.intake.registers import LEAST_WRAPPED, unwrapped, unwrapped_pitch, unwrapped_power
 from detector.records import HOUR, PERIOD, SIGNALS, Output, Record
 from detector.signals import COMPONENT, DECLARED, MAX_COMPONENTS, RANGES
 
@@ -86,6 +86,8 @@ class Averager:
             low, high = RANGES[signal]
             if value > LEAST_WRAPPED and signal == "power":
                 value = unwrapped_power(value, record.wind_speed, None)
+            elif signal == "pitch":
+                value = unwrapped_pitch(value)
             elif value > high:
                 value = unwrapped(value, low)
             if isfinite(value) and low <= value <= high:

@@ -12,7 +12,7 @@ class Fault(Struct, frozen=True, gc=False):
     """A signal that is bad in one record."""
 
     signal: str
-    problem: Literal["frozen", "impossible", "missing", "invented"]
+    problem: Literal["frozen", "impossible", "missing", "invented", "rescaled"]
     since: float
 
 
@@ -40,6 +40,8 @@ class Reading(Struct, frozen=True, gc=False):
     faults: list[Fault]
     doubtful: bool  # probably the start of a frozen or invented run, which must not pass for a loss
     record: Record  # as it came, or the mean of faster ones
+    power_scale: float = 1.0  # what the meter reports over true power; `power` has been corrected for it
+    power_scale_since: float = inf
 
     def value(self, signal: str) -> float:
         """Any signal of the record, such as one that has no field here. NaN if it is outside its range."""

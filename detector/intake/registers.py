@@ -10,6 +10,7 @@ LEAST_WRAPPED = 600.0  # no smaller value can have wrapped
 OWN_USE = 0.05  # of rated power, and of the wrap: the most that a standing turbine draws
 USUAL_RATED_POWER = 2000.0  # kW, for when none is given
 NO_WIND = 3.5  # m/s; no turbine makes LEAST_WRAPPED kW in less
+LOWEST_PITCH, FEATHERED_PAST = RANGES["pitch"][0], 180.0  # degrees
 OVERLOAD = 1.3  # of rated power: no converter gives that for ten minutes
 
 
@@ -25,6 +26,14 @@ def unwrapped(value: float, lowest: float, or_all_ones: bool = False) -> float:
         if lowest <= (below := value - wrap) <= 0.0 and (or_all_ones or abs(below + digit) > digit / 2):
             return round(below, 3)
     return value
+
+
+def unwrapped_pitch(pitch: float) -> float:
+    """The negative angle that a pitch beyond feathered stands for, as 358 does for -2. NaN if there is none."""
+    if LOWEST_PITCH <= pitch <= FEATHERED_PAST:
+        return pitch
+    pitch = unwrapped(pitch, LOWEST_PITCH) if pitch > LEAST_WRAPPED else pitch - 360.0
+    return pitch if LOWEST_PITCH <= pitch <= 0.0 else nan
 
 
 def unwrapped_power(power: float, wind_speed: float, rated_power: float | None) -> float:

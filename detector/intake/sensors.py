@@ -7,9 +7,10 @@ from msgspec import msgpack
 
 from detector.intake.density import STANDARD_TEMPERATURE, air_density, pressure_above
 from detector.intake.gap_fill import CALM, GapFillCheck
+from detector.intake.power_scale import USUAL_RATIO, PowerScaleCheck
 from detector.intake.rated import RatedPower
 from detector.intake.reading import Fault, Reading
-from detector.intake.registers import LEAST_WRAPPED, NO_WIND, unwrapped, unwrapped_power
+from detector.intake.registers import LEAST_WRAPPED, NO_WIND, unwrapped, unwrapped_pitch, unwrapped_power
 from detector.intake.sensor_checks import ODD_REPEATS, PowerMeterCheck, SensorCheck
 from detector.records import Record
 from detector.signals import COMPONENT, MAX_COMPONENTS, RANGES, wrap
@@ -19,7 +20,6 @@ IDLE = 1.0  # kW: the same, while rated power is unknown
 ZERO_ERROR = 0.5  # m/s; an anemometer's offset can put a calm this far under zero
 POWER_IN_A_CALM = 0.15  # of rated power: more than this proves the calm false
 WEATHER_RECORDS = 144.0  # a day
-LOWEST_PITCH, FEATHERED_PAST = -30.0, 180.0  # degrees; some loggers write -2 as 358
 LOWEST_HEADING, HIGHEST_HEADING = RANGES["nacelle_direction"]
 LOWEST_DIRECTION, HIGHEST_DIRECTION = RANGES["wind_direction"]
 LOWEST_SPEED, HIGHEST_SPEED = RANGES["rotor_speed"]
@@ -39,6 +39,7 @@ class Sensors:
     rated: RatedPower = field(default_factory=RatedPower)
     gap_fill: GapFillCheck = field(default_factory=GapFillCheck)
     components: dict[str, SensorCheck] = field(default_factory=dict)  # of the temperatures that are watched
+    power_scale: PowerScaleCheck = field(default_factory=PowerScaleCheck)
 
     def read(
         self, record: Record, hours: float, standard_pressure: float, given_rated_power: float | None, height: float = 0
@@ -47,6 +48,8 @@ class Sensors:
 
         `standard_pressure` is that of the hub, which is `height` metres above the barometer.
         """
+        if (scale := self.power_scale.scale) != 1.0:
+            record = self.power_scale.corrected(record, given_rated_power or self.rated.estimate)
         time, wind, power = record.timestamp, record.wind_speed, record.power
         faults: list[Fault] = []
         given, rated_power = given_rated_power or nan, given_rated_power or self.rated.estimate
@@ -74,9 +77,7 @@ class Sensors:
                 self.wind.is_valid(wind, record, faults)
         nacelle, direction, yaw_error = self._directions(record, running, faults)
         temperature, density = self._weather(record, standard_pressure, height, faults)
-        pitch, rotor = record.pitch, record.rotor_speed
-        if not LOWEST_PITCH <= pitch <= FEATHERED_PAST:
-            pitch = _negative_pitch(pitch)
+        pitch, rotor = unwrapped_pitch(record.pitch), record.rotor_speed
         return Reading(
             time,
             hours,
@@ -99,7 +100,16 @@ class Sensors:
             faults,
             doubtful or self.meter.run >= ODD_REPEATS or (self.wind.run > 0 and self.wind.repeats_oddly()),
             record,
+            scale,
+            self.power_scale.since,
         )
+
+    def compare(self, reading: Reading, expected: float, sigma: float) -> None:
+        """Tell the power meter's checks what the curve expected of a reading, in kW. NaN if there is no curve."""
+        if self.meter.run:
+            self.meter.compare((reading.power - expected) / sigma, expected, reading.rated_power)
+        if self.power_scale.records or not expected < USUAL_RATIO * reading.power < USUAL_RATIO**2 * expected:
+            self.power_scale.compare(reading, expected, sigma)
 
     def snapshot(self) -> bytes:
         """The state of all checks, for `restore`. It takes a twentieth of the time of a deep copy."""
@@ -181,9 +191,3 @@ class Sensors:
         check = self.others[signal]
         trusted = not isnan(value) and check.is_valid(value, record, faults)
         return value if trusted else check.last_good(record.timestamp, otherwise)
-
-
-def _negative_pitch(pitch: float) -> float:
-    """What a pitch beyond feathered stands for; NaN if nothing."""
-    pitch = unwrapped(pitch, LOWEST_PITCH) if pitch > LEAST_WRAPPED else pitch - 360.0
-    return pitch if LOWEST_PITCH <= pitch <= 0.0 else nan

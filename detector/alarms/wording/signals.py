@@ -24,7 +24,9 @@ PROBLEMS = {
     "impossible": "has given impossible values",
     "missing": "has given no values",
     "invented": "has been filled in with a straight line",
+    "rescaled": "has read",
 }
+RESCALED = "Its values are corrected meanwhile. Check the unit and scale factor of the signal in the logger or gateway."
 MOST_NAMED = 4  # sensors in one message; a logger that hangs may freeze dozens
 TOO_CALM = "has given impossible values, or a calm while the turbine made power"
 
@@ -47,13 +49,21 @@ def _bad_signals(finding: Finding) -> str:
         for signal in bad
         if f"{signal} failures" in finding.details
     ]
-    if lasting := [
-        f"{_sensor(signal)[0]} {TOO_CALM if (signal, problem) == ('wind_speed', 'impossible') else PROBLEMS[problem]}"
-        for signal, problem in bad.items()
-        if problem in PROBLEMS
-    ]:
-        seen.insert(0, f"For {lasted(finding)}, the {', the '.join(lasting)}.")
-    return f"{' '.join(seen)} {_sensor(next(iter(bad)))[1]}. {advice(finding)}"
+    lasting = [f"{_sensor(signal)[0]} {_problem(signal, finding)}" for signal in bad if bad[signal] in PROBLEMS]
+    if lasting:
+        more = f", and {len(lasting) - MOST_NAMED} more sensors have failed" * (len(lasting) > MOST_NAMED)
+        seen.insert(0, f"For {lasted(finding)}, the {', the '.join(lasting[:MOST_NAMED])}{more}.")
+    first = next(iter(bad))
+    if bad[first] == "rescaled":
+        return f"{' '.join(seen)} {RESCALED}"
+    return f"{' '.join(seen[: MOST_NAMED + 1])} {_sensor(first)[1]}. {advice(finding)}"
+
+
+def _problem(signal: str, finding: Finding) -> str:
+    problem = str(finding.evidence[signal])
+    if problem == "rescaled":
+        return f"{PROBLEMS[problem]} {_times(float(finding.evidence['power_scale']))}"
+    return TOO_CALM if (signal, problem) == ("wind_speed", "impossible") else PROBLEMS[problem]
 
 
 def failed_sensors(evidence: Mapping[str, float | str]) -> str:
