@@ -165,3 +165,44 @@ def test_serial_numbers_are_no_turbines(tmp_path):
 def test_numbers_that_stop_together_are_turbines(tmp_path):
     log = "Device,Start,End,Message\n" + "".join(f"{turbine},{EVENT(13)}" for turbine in (1, 2, 3))
     assert {name: len(own) for name, own in read(save(tmp_path, log)).items()} == {"T01": 1, "T02": 1}
+
+
+def stops(*numbers):
+    return "".join(
+        f"{number},2021-02-{13 + number % 9} 10:00,2021-02-{13 + number % 9} 12:00,2:00:00,Service,70\n"
+        for number in numbers
+    )
+
+
+def heading(name):
+    return f'{name},,,144:00:00,,"21,000"\n'
+
+
+NESTED = {
+    "subtotals": heading("T01") + stops(41, 2) + heading("T02") + stops(1),
+    "farm, turbine, cause": "".join(map(heading, ("Hilltop", "T01", "Grid")))
+    + stops(2) + heading("Alarm 1") + stops(41) + heading("T02") + heading("Alarm 1") + stops(1) + heading("Total"),
+    "cause, turbine": heading("Grid") + heading("T01") + stops(2) + heading("Work") + heading("T01") + stops(41)
+    + heading("T02") + stops(1),
+    "another turbine": heading("T01") + stops(41, 2) + heading("Clara") + stops(3) + heading("T02") + stops(1),
+    "spelled otherwise": heading("WTG 1") + stops(41, 2) + heading("WTG 2") + stops(1),
+    "sums below": stops(41, 2) + heading("Total T01") + stops(1) + heading("Total T02"),
+    "sums above and below": "T01,,,,,\n" + stops(41, 2) + heading("Total T01") + "Page 2,,,,,\nT02,,,,,\n" + stops(1),
+    "headings with times": "T01,2021-02-13 10:00,2021-02-20 12:00,4:00:00,,140\n" + stops(41, 2)
+    + "T02,2021-02-14 10:00,2021-02-14 12:00,2:00:00,,70\n" + stops(1),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("shape", NESTED)
+def test_numbered_stops_belong_to_the_turbine_of_their_heading(tmp_path, shape):
+    log = save(tmp_path, "Device,Date start,Date stop,Duration,Description,Energy loss (kWh)\n" + NESTED[shape])
+    assert {name: [each.message for each in own] for name, own in read(log).items()} == {
+        "T01": ["Service"] * 2,
+        "T02": ["Service"],
+    }
+
+
+def test_a_subheading_is_the_message_of_stops_that_have_none(tmp_path):
+    log = ",Start,End,Hours\nT01,,,4\nGrid loss,,,2\n1,2021-02-13 10:00,2021-02-13 12:00,2\n"
+    log += "Pitch fault,,,2\n2,2021-02-14 10:00,2021-02-14 12:00,2\n"
+    assert [each.message for each in read(save(tmp_path, log))["T01"]] == ["Grid loss", "Pitch fault"]

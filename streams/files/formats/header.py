@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import accumulate, islice
+from itertools import accumulate, islice, takewhile
 from typing import NamedTuple
 
 from streams.files import limits
@@ -13,6 +13,7 @@ from streams.parsing.headers import LOOKS_LIKE_TIME, HeaderMatcher, is_statistic
 SEARCHED_ROWS = 1_000
 _SEARCHED_CELLS = 30_000
 _NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.IGNORECASE)
+SUBTOTAL = re.compile(r"[-+]?(\d[\d.,:' ]*+([^\W\d]{1,7}+\.? ?|%)?){1,4}")  # a count, an energy or a duration
 _COUNTED_TIME = re.compile(r"\d{10,}$|\d{5}[.,]\d+$")
 _NO_UNIT = re.compile(r"[\[(]?(-*|#|n/?a|none|units?|unnamed: .*)[\])]?", re.IGNORECASE)
 
@@ -53,8 +54,7 @@ def find_header(source: Iterable[Row], matcher: HeaderMatcher, place: str) -> He
     rows = rows or [[]]
     first = next((index for index in range(at + 1, len(rows)) if _is_data(rows[index])), None)
     below = rows[at + 1 : first] if first and first - at <= 5 else []
-    while below and _is_heading(below[-1], rows[at]):
-        below.pop()
+    below = list(takewhile(lambda row: not _is_heading(row, rows[at]), below))
     names = _join(rows[at], rows[at - 1] if at else [], below, matcher)
     comments = ["\t".join(filter(None, row)) for row in rows[:at]]
     complete = matcher.needed <= found
@@ -76,14 +76,12 @@ def _is_data(row: Row) -> bool:
 
 
 def _is_heading(row: Row, header: Row) -> bool:
-    """Whether a row below the header starts a section, as a turbine's name alone does, and is no part of the header."""
+    """Whether a row below the header starts a section: a name with a number in it, or a name with subtotals."""
     filled = [at for at, cell in enumerate(row) if cell]
-    return (
-        len(filled) == 1
-        and any(header[filled[0] : filled[0] + 1])
-        and bool(re.search(r"\d", row[filled[0]]))
-        and not is_unit(row[filled[0]])
-    )
+    if not filled or not any(header[filled[0] : filled[0] + 1]) or is_unit(row[filled[0]]):
+        return False
+    label, *others = (row[at] for at in filled)
+    return all(SUBTOTAL.fullmatch(cell) for cell in others) and bool(others or re.search(r"\d", label))
 
 
 def _heads_numbers(row: Row, matcher: HeaderMatcher) -> bool:

@@ -14,7 +14,7 @@ from streams.files.formats.containers import Opener
 from streams.files.logs.columns import LogHeaderMatcher
 from streams.files.logs.events import statuses_of
 from streams.files.logs.table import EmptyLog, Log, read_log
-from streams.files.logs.turbines import with_turbines, written_names
+from streams.files.logs.turbines import with_headings, with_turbines
 from streams.files.settings import InputSettings
 from streams.files.sheet import Sheet
 from streams.files.tables import date_order
@@ -63,7 +63,7 @@ def _lines(log: Log, wall: Floats, turbines: Sequence[str], findings: Findings) 
         end = np.where(np.isnan(end), start + log.ends.durations, end)
     has_ends = stamps is not None or log.ends.durations is not None
     lines = log.texts.assign(start=start, end=end, has_ends=has_ends)
-    lines = lines.assign(turbine=written_names(lines, log.origin.place, turbines, findings))[np.isfinite(start)]
+    lines = with_headings(lines, log.origin.place, turbines, findings)
     if has_ends:
         lines["switch"] = ""  # it then says only whether the event is over
     elif not lines["switch"].any():

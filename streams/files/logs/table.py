@@ -11,6 +11,7 @@ import pandas as pd
 
 from detector.records import DAY
 from streams.files.findings import Findings, NotAnExport, count
+from streams.files.formats.header import SUBTOTAL
 from streams.files.logs.columns import find_columns
 from streams.files.logs.durations import read_durations
 from streams.files.settings import InputSettings
@@ -33,6 +34,8 @@ OFF = (
     r"(?i)^(off|inactive|deactivated|reset|clear(ed)?|end(ed)?|gone?|going|went|outgoing|out|geht|gegangen|-|false|0"
     r"|恢复|复位)$"
 )
+_HEADING_COLUMNS = 3
+_MOST_LABELS = 2  # cells of text in a heading
 _TEXTS = ("turbine", "code", "message", "category", "kind", "switch")
 
 
@@ -56,7 +59,9 @@ class Log:
 def read_log(sheet: Sheet, settings: InputSettings, findings: Findings) -> Log:
     place = sheet.origin.place
     found = find_columns(sheet, settings.status_columns)
-    cells = sheet.read(sorted({at for candidates in found.values() for at in candidates}))
+    # A heading stands in one of the first columns, which may have no name.
+    leading = range(min(_HEADING_COLUMNS, len(sheet.headers)))
+    cells = sheet.read(sorted({*leading, *(at for candidates in found.values() for at in candidates)}))
     if not any(cells[at].matches(r"\d").any() for at in found["start"]):
         raise EmptyLog(place, "has a header but no events", "Export a period that has some.", 99)
     starts = read_times(sheet, {"timestamp": found["start"]}, cells, settings, findings)
@@ -66,7 +71,7 @@ def read_log(sheet: Sheet, settings: InputSettings, findings: Findings) -> Log:
     texts = _texts(found, cells, len(timed))
     if not texts["turbine"].any() and len(named := comments.turbines(sheet.comments)) == 1:
         texts["turbine"] = tidy_name(named[0])
-    texts["heading"] = _headings(list(cells.values()), ~timed)
+    texts["heading"] = _headings(list(cells.values()), ~timed, texts)
     example = cells[starts.positions[0]].text(int(timed.argmax()))
     return Log(
         sheet.origin,
@@ -122,12 +127,20 @@ def _texts(found: Mapping[str, Candidates], cells: Mapping[int, Cells], rows: in
     return texts
 
 
-def _headings(columns: list[Cells], untimed: Mask) -> list[str]:
-    """The text of each row that has one cell and no time, such as a turbine's name above its events. "" elsewhere."""
-    alone = untimed & (np.sum([column.matches(".") for column in columns], axis=0) == 1)
-    return [
-        tidy_name("".join(own.text(row) for own in columns)) if one else "" for row, one in enumerate(alone.tolist())
-    ]
+def _headings(columns: list[Cells], untimed: Mask, texts: pd.DataFrame) -> list[str]:
+    """The label of each row that heads or sums up others, such as a turbine's name above its events. "" elsewhere."""
+    headings = [""] * len(untimed)
+    for row in np.flatnonzero(untimed).tolist():
+        labels = [text for own in columns if (text := own.text(row)) and not SUBTOTAL.fullmatch(text)]
+        # "Turbine:" and "Total" may stand in a cell of their own.
+        if 0 < len(labels) <= _MOST_LABELS and re.search(r"[^\W\d]", label := " ".join(labels)):
+            headings[row] = tidy_name(label)
+    # A heading may also span the times of its events. It then has a name where they have a number, and no message.
+    is_event = (texts["message"] + texts["code"] != "").to_numpy(bool)
+    if is_event.any() and texts["turbine"][is_event & ~untimed].str.fullmatch(r"\d+").all():
+        for row in np.flatnonzero(~is_event & texts["turbine"].str.contains(r"[^\W\d]").to_numpy(bool)).tolist():
+            headings[row] = texts["turbine"][row]
+    return headings
 
 
 def _holds(field: str, cells: Cells) -> bool:

@@ -17,29 +17,56 @@ _EVERY = re.compile(
     r"|(all|alle|tous|toutes|todos|todas)( (wind )?(turbines|wtgs?|wecs?|units|wea|anlagen|(les|los|las) \w+))?"
     r"|(全部|所有)(风机|机组)?"
 )
+_TOTAL = r"(?i)\b(?:grand |sub-?)?(?:totals?|totale|summe|gesamt|sum)\b(?: (?:for|of))?|合计|小计"
+_PAGE = r"(?i)(?:page|seite|p[aá]gina)\b"
+_SERIAL = r"(?:#|N[or]\.? ?)?[\d.]*"  # of a line: 41, #41 or 3.2
 _FEWEST_NUMBERED = 3  # lines
+_MOST_TURBINES = 500  # in one log; more numbers than that count something else
 
 
-def written_names(lines: pd.DataFrame, place: str, turbines: Sequence[str], findings: Findings) -> "pd.Series[str]":
-    """Return each line's turbine as the log spells it, with "" where it names none.
+def with_headings(lines: pd.DataFrame, place: str, turbines: Sequence[str], findings: Findings) -> pd.DataFrame:
+    """Return the events among a log's lines, each with its turbine as the log spells it, or "" where it names none.
 
-    A line with no name, or with a bare number, takes the name on the heading above it. Numbers that only count the
+    An event with no name, or with a bare number, takes the name on the heading above it. Numbers that only count the
     lines are no names.
     """
+    is_event = lines["start"].notna() & (lines["heading"] == "")
+    headings = lines["heading"][(lines["heading"] != "") & ~lines["heading"].str.match(_PAGE)]
     names = lines["turbine"]
-    headings = [
-        text
-        for text in lines["heading"].unique()
-        if re.search(r"[^\W\d]", text) and (_same(text, turbines) or _names_another_turbine(text, turbines[0]))
-    ]
-    if headings:
-        findings.note(place, "A turbine's name on a line of its own holds for the lines below it.")
-        above = lines["heading"].where(lines["heading"].isin(headings)).ffill().fillna("")
-        return names.mask(names.str.fullmatch(r"\d*"), above)
-    if _counts_lines(lines[lines["start"].notna()], turbines):
+    if (sections := _sections(headings, is_event, turbines)) is not None:
+        findings.note(place, "A turbine's name on a line of its own holds for the lines that it heads or sums up.")
+        lines = lines.assign(turbine=names.mask(names.str.fullmatch(_SERIAL), sections["turbine"]))
+        lines = lines.assign(message=lines["message"].mask(lines["message"] == "", sections["subheading"]))
+    elif _counts_lines(lines[is_event], turbines):
         findings.note(place, "The column for the turbine only numbers the lines, and is not used.")
-        return names.str[:0]
-    return names
+        lines = lines.assign(turbine="")
+    return lines[is_event]
+
+
+def _sections(headings: "pd.Series[str]", is_event: "pd.Series[bool]", turbines: Sequence[str]) -> pd.DataFrame | None:
+    """Each line's turbine and subheading, or None if no heading names a turbine.
+
+    Headings may be nested, as farm, turbine and cause. A heading's level is the count of those from it down to the
+    next event. One at the turbines' level that names none of ours is another turbine, whose events are none of ours.
+    """
+    labels = headings.str.replace(_TOTAL, "", regex=True).str.strip(" :-")
+    labels = labels[labels != ""]
+    is_turbine = labels.map({text: _is_a_turbine(text, turbines) for text in labels.unique()}).astype(bool)
+    if not is_turbine.any():  # they may be spelled in another way: "WTG 3" for T03
+        is_turbine = labels.map({text: bool(_same_number(text, turbines)) for text in labels.unique()}).astype(bool)
+    if not is_turbine.any() or not is_event.any():
+        return None
+    rows, events = labels.index[is_turbine], is_event.index[is_event]
+    if events[0] < rows[0] and events[-1] < rows[-1] and headings[rows].str.contains(_TOTAL).all():  # sums below
+        return pd.DataFrame({"turbine": labels[rows], "subheading": ""}).reindex(is_event.index).bfill().fillna("")
+    level = labels.groupby(is_event.cumsum()[labels.index]).cumcount(ascending=False)
+    is_turbine |= level >= level[is_turbine].mode().min()
+    sections = pd.DataFrame({"turbine": labels.where(is_turbine), "subheading": labels.mask(is_turbine, "")})
+    return sections.reindex(is_event.index).ffill().fillna("")
+
+
+def _is_a_turbine(text: str, turbines: Sequence[str]) -> bool:
+    return bool(_same(text, turbines)) or _names_another_turbine(text, turbines[0])
 
 
 def _counts_lines(lines: pd.DataFrame, turbines: Sequence[str]) -> bool:
@@ -49,7 +76,8 @@ def _counts_lines(lines: pd.DataFrame, turbines: Sequence[str]) -> bool:
         return False
     runs_on = names.astype(int).diff().dropna().abs().eq(1).all() and names.is_unique
     at_once = lines["start"].max() - lines["start"].min() < HOUR
-    return bool(runs_on and not at_once and not all(_same(name, turbines) for name in names))
+    is_serial = (runs_on and not at_once) or names.nunique() > _MOST_TURBINES
+    return bool(is_serial and not all(_same(name, turbines) for name in names))
 
 
 def with_turbines(lines: pd.DataFrame, log: Log, turbines: Sequence[str], findings: Findings) -> pd.DataFrame:
