@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from detector.errors import BadInput
+from detector.records import HOUR, PERIOD
 from streams.files.dataset import Dataset
 from streams.files.findings import Findings, NotAnExport, some
 from streams.files.formats.containers import Opener
@@ -23,6 +25,7 @@ from streams.files.tables.table import Table, read_table
 from streams.files.tables.turbines import Names, UnnamedTable, name_after_files
 from streams.parsing import plausibility
 from streams.parsing.cells import Codes, Floats
+from streams.parsing.dates import period_start
 from streams.parsing.fields import NONE, REQUIRED, RatedPower
 from streams.parsing.headers import HeaderMatcher, why_unused
 from streams.parsing.timestamps import to_utc
@@ -72,7 +75,11 @@ def read_files(
     parts, places = _resolve(_read_tables(paths, settings, findings), findings)
     rows = list(_converted(parts, rated_power, rated_of or (lambda _: rated_power), findings))
     del parts
+    if settings.stamps == "end":
+        findings.note("", "Timestamps mark the end of their period, and are moved to its start.")
     for each in rows:
+        if settings.stamps == "end":
+            each.times = _period_starts(each.times, each.names.codes)
         for warning in plausibility.warnings(each.signals, elevation):
             findings.note(each.place, warning)
     table = merge(rows, findings)
@@ -90,6 +97,14 @@ def read_files(
     data = Dataset(table, notes, dropped, list(findings.choices), unused)
     notes += _radians_left(data)
     return data
+
+
+def _period_starts(ends: Floats, turbines: Codes) -> Floats:
+    """Move each time back by its turbine's usual interval."""
+    order = np.lexsort((ends, turbines))
+    steps = pd.Series(ends[order]).groupby(turbines[order]).diff()
+    usual = steps.where(steps.between(0, HOUR, "right")).groupby(turbines[order]).median().fillna(PERIOD)
+    return period_start(ends, usual.reindex(turbines).to_numpy())
 
 
 def _radians_left(data: Dataset) -> Iterator[str]:

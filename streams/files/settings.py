@@ -1,5 +1,6 @@
 """The `input` section of the config."""
 
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 from msgspec import Struct
@@ -24,6 +25,7 @@ class InputSettings(Struct, frozen=True, forbid_unknown_fields=True):
     encoding: str | None = None  # of text files that are not Unicode
     status_columns: dict[str, str] = {}  # field of a status log -> header
     temperatures: tuple[str, ...] = ()  # more headers, fields or tags that hold a component's temperature
+    stamps: Literal["start", "end"] = "start"  # which end of its period a record's timestamp marks
 
     def __post_init__(self) -> None:
         check_keys("columns", self.columns, (*FIELDS, "quality"))

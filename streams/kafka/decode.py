@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
-from detector.records import Record
+from detector.records import PERIOD, Record
 from streams.errors import NotYet, ServiceError
 from streams.files.settings import InputSettings
 from streams.messages.assembly import Assembly
@@ -26,11 +26,16 @@ class Decoder:
     """Turns input messages into records, parts of records, commands and rejections."""
 
     def __init__(
-        self, shared: InputSettings, feed: FeedSettings | None = None, rated_power: RatedPower = lambda _: None
+        self,
+        shared: InputSettings,
+        feed: FeedSettings | None = None,
+        rated_power: RatedPower = lambda _: None,
+        sample_seconds: float | None = None,
     ) -> None:
         self.feed = feed or FeedSettings()
         self.payloads = Payloads(self.feed.registry)
         self._shared, self._rated_power = shared, rated_power
+        self._sample_seconds = sample_seconds or PERIOD
         self._native = Reader(Mapping(Layout(), None, rated_power), self.payloads, MAX_BATCH_BYTES, True)
         self.reader = cache(self._open)
 
@@ -59,6 +64,7 @@ class Decoder:
     def _open(self, topic: str) -> Reader:
         given = self.feed.layout(topic)
         layout = given or Layout()
-        mapping = Mapping(layout.over(self._shared), self._shared.timezone, self._rated_power)
+        period = (layout.step_seconds or self._sample_seconds) if self._shared.stamps == "end" else 0.0
+        mapping = Mapping(layout.over(self._shared), self._shared.timezone, self._rated_power, period)
         by_key = "turbine" not in layout.columns
         return Reader(mapping, self.payloads, MAX_BATCH_BYTES if given else MAX_BYTES, by_key)

@@ -28,9 +28,12 @@ _OTHER = Skipped("other_tag")
 
 
 class Mapping:
-    """Applies one layout, which already includes the names and units of the `input` section."""
+    """Applies one layout, which already includes the names and units of the `input` section.
 
-    def __init__(self, layout: Layout, timezone: str | None, rated_power: RatedPower) -> None:
+    `period` is given, in seconds, if timestamps mark the end of one.
+    """
+
+    def __init__(self, layout: Layout, timezone: str | None, rated_power: RatedPower, period: float = 0.0) -> None:
         self.layout = layout
         self._keys = (*_READINGS, *layout.components)
         self.names = {
@@ -45,7 +48,7 @@ class Mapping:
         self._other_tags = _around_turbine(self.names["power"])
         self.other = lru_cache(maxsize=10_000)(self._find_other)
         self.times, self.readings = (
-            TimeParser(timezone, layout.day_first, layout.wall_clock),
+            TimeParser(timezone, layout.day_first, layout.wall_clock, period),
             Readings(layout, rated_power),
         )
         self._tags = [(pattern(name), signal) for signal in self._keys for name in self.names[signal]]

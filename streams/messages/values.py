@@ -92,16 +92,23 @@ def text(given: object) -> str:
 
 
 class TimeParser:
-    """Parses timestamps. Those that name no zone are in `timezone`, or else in UTC."""
+    """Parses timestamps. Those that name no zone are in `timezone`, or else in UTC.
 
-    def __init__(self, timezone: str | None, day_first: bool | None, wall_clock: bool = False) -> None:
+    If they mark the end of a `period` of so many seconds, they are moved to its start.
+    """
+
+    def __init__(
+        self, timezone: str | None, day_first: bool | None, wall_clock: bool = False, period: float = 0.0
+    ) -> None:
         self._zone = ZoneInfo(timezone) if timezone else UTC
-        self._day_first, self._wall_clock = day_first, wall_clock
+        self._day_first, self._wall_clock, self._period = day_first, wall_clock, period
         self._written = lru_cache(maxsize=1024)(self._read)  # a fleet reports on the same marks
 
     def seconds(self, given: object) -> float:
         """Return a timestamp as epoch seconds. Raises `Rejected`."""
-        if type(given) is int and 1e11 <= given < 1e14 and not self._wall_clock:  # by far the commonest
+        if (
+            type(given) is int and 1e11 <= given < 1e14 and not (self._wall_clock or self._period)
+        ):  # by far the commonest
             return given / 1e3
         try:
             if isinstance(given, str):
@@ -113,7 +120,7 @@ class TimeParser:
         if not 0 <= seconds <= LAST_TIME:
             hint = " Set input.day_first." if isinstance(given, str) and self._has_unknown_order(given) else ""
             raise Rejected("bad_timestamp", f"{given!r:.60} is not a date and time from 1970 on.{hint}")
-        return seconds
+        return dates.period_start(seconds, self._period) if self._period else seconds
 
     def _has_unknown_order(self, text: str) -> bool:
         return self._day_first is None and bool(re.match(r"\d\d?[./-]\d\d?[./-]\d\d", text))

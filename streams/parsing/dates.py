@@ -4,10 +4,15 @@ import re
 from datetime import date
 from functools import lru_cache
 from math import nan
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from detector.records import DAY, HOUR
 from streams.parsing.vocabulary import VOCABULARY, without_accents
 
+if TYPE_CHECKING:
+    from streams.parsing.cells import Floats
+
+Seconds = TypeVar("Seconds", float, "Floats")
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = date(1970, 1, 1).toordinal()
 _CLOCK = re.compile(r"(\d{1,2})[:h](\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?\s*(?:([ap])\.? ?m\.?)?", re.IGNORECASE)
@@ -88,6 +93,15 @@ def clock(text: str) -> float:
         hour = hour % 12 + 12 * (match[4].lower() == "p")
     seconds = hour * HOUR + minute * 60 + second
     return seconds if minute < 60 and second < 61 and seconds <= DAY else nan
+
+
+def period_start(end: Seconds, length: Seconds | float) -> Seconds:
+    """The start of the period that a timestamp ends. Some loggers write its last second.
+
+    >>> period_start(1200.0, 600.0), period_start(1199.0, 600.0)
+    (600.0, 600.0)
+    """
+    return cast(Seconds, end - length + ((end + 1) % length == 0) * (length >= 60))
 
 
 def offset(text: str) -> float:

@@ -5,18 +5,20 @@
 | Sparkplug | 192, or no flag | 0 bad, 500 stale |
 | Ignition 8 | 192, 200 to 203 | subcodes 256 to 1023, alone or under OPC UA's severity bits |
 | OPC UA | 0 or no flag; any code whose two top bits are clear | the rest |
+| IEC 61850, IEC 60870-5-104 | 0 | any bit set |
 | PI | `Good` true and `Questionable` false | the names of system digital states |
 
-Only 0 and 1 conflict between the families, so a list of good flags may name the family: `opc_da` (for the first
-three), `opc_ua`, or `words`.
+0, 1 and 192 to 255 conflict between the families, so a list of good flags may name the family: `opc_da` (for the first
+three), `opc_ua`, `iec` or `words`.
 """
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
-DA, UA, WORDS = FAMILIES = ("opc_da", "opc_ua", "words")
+DA, UA, IEC, WORDS = FAMILIES = ("opc_da", "opc_ua", "iec", "words")
 STALE = 500
+_LOOKED_AT = 500  # values
 
 _GOOD = re.compile(
     r"good|ok(ay)?\b|valid|true$|yes$|gut|gültig|bon|buen|normal|pass|excellent|annotated|local.?override|no.?error"
@@ -34,6 +36,7 @@ _BAD_STATES = re.compile(
     r"|shut.?down|intf.?shut|pt.?created|scan.?off|off-?line|no.?data|(over|under).?range|^configure$"
 )
 _CODE = re.compile(r"(?:.*\()?(0x[\da-f]{1,8})\)?|(-?\d{1,10})(?:[.,]0*)?")  # Telegraf puts a sentence before it
+_BITS = re.compile(r"[01]{13}|[01]{16}")  # IEC 61850's quality, as its clients print it
 _INVERTED = re.compile(r"(?i)invalid|bad|questionable")  # a field of this name is true for a bad value
 _YES, _NO = ("true", "yes", "1"), ("false", "no", "0")
 _UA_NOT_GOOD = 1 << 30
@@ -73,15 +76,15 @@ def is_inverted(name: str) -> bool:
     return bool(_INVERTED.search(name.rpartition(".")[2]))
 
 
-def good_flags(counts: Mapping[str, int], name: str) -> tuple[str, ...] | None:
-    """Infer `is_bad`'s list of good flags from how often each flag stands beside a value, with "" for no flag.
+def good_flags(beside: Mapping[str, Sequence[object]], name: str) -> tuple[str, ...] | None:
+    """Infer `is_bad`'s list of good flags from the values that stand beside each flag, with "" for no flag.
 
     Returns None if the flags are of no known family. A "Power status" of 0 and 1 may as well say whether the turbine
     is on, so under such a name only unmistakable flags count.
     """
     flags: dict[str, int] = {}
-    for flag, count in counts.items():
-        flags[_plain(flag)] = flags.get(_plain(flag), 0) + count
+    for flag, values in beside.items():
+        flags[_plain(flag)] = flags.get(_plain(flag), 0) + len(values)
     unflagged = flags.pop("", 0)
     is_status = "status" in name.lower()
     if flags.keys() <= {*_YES, *_NO}:
@@ -89,7 +92,28 @@ def good_flags(counts: Mapping[str, int], name: str) -> tuple[str, ...] | None:
     codes = {flag: _code(flag) for flag in flags}
     if None in codes.values():
         return _of_words(flags, unflagged, is_status)
-    return _code_family({code or 0 for code in codes.values()}, flags, unflagged, is_status)
+    numbers = {code or 0 for code in codes.values()}
+    varying = {_plain(flag) for flag, values in beside.items() if _vary(values)}
+    if (
+        not (is_status or unflagged > flags.get("0", 0))
+        and max(numbers) < _UA_SUBCODE
+        and _is_zero_good(flags, varying)
+    ):
+        return (IEC,)
+    return _code_family(numbers, flags, unflagged, is_status)
+
+
+def _vary(values: Sequence[object]) -> bool:
+    """Whether values are measured, and not the last good one or a placeholder."""
+    return len(set(values[:_LOOKED_AT])) > min(len(values) / 2, _LOOKED_AT / 10)
+
+
+def _is_zero_good(flags: Mapping[str, int], varying: Collection[str]) -> bool:
+    """Whether 0 is IEC's good rather than OPC DA's bad: by whose values are measured, or else by the commoner."""
+    other = max(flags.keys() - {"0"}, key=flags.__getitem__)
+    if flags.get("0", 0) >= flags[other]:
+        return "0" in varying or other not in varying
+    return "0" in varying and other not in varying
 
 
 def _of_words(flags: Mapping[str, int], unflagged: int, is_status: bool) -> tuple[str, ...] | None:
@@ -112,7 +136,7 @@ def _of_two(flags: Mapping[str, int], unflagged: int, name: str) -> tuple[str, .
         return _YES
     if unflagged > yes + no and not (yes and no):  # left out when good
         return (DA,) if says_quality else _NO
-    return _YES if yes > no else (UA,) if flags.keys() <= {"0", "1"} else _NO
+    return _YES if yes > no else (IEC,) if flags.keys() <= {"0", "1"} else _NO
 
 
 def _code_family(codes: set[int], flags: Mapping[str, int], unflagged: int, is_status: bool) -> tuple[str, ...] | None:
@@ -132,13 +156,15 @@ def _is_good(flag: str, family: str | None) -> bool | None:
     code = _code(flag)
     if code is None:
         return True if _GOOD.match(flag) else False if _BAD.match(flag) or _BAD_STATES.search(flag) else None
+    has_info_bits = family != DA and code & _UA_INFO_TYPE[0] == _UA_INFO_TYPE[1]
+    if family == IEC and code < _UA_SUBCODE:  # a sample of zeros may be OPC UA's too, so its other good codes pass
+        return code == 0 or (has_info_bits and code < 0x0800)
     if code <= 1:
         return family != DA and (code == 0 or family != UA)
     if code < 256:
         return code >= 192
     if code >= _UA_SUBCODE and family != DA:
         return code < _UA_NOT_GOOD
-    has_info_bits = family != DA and code & _UA_INFO_TYPE[0] == _UA_INFO_TYPE[1]
     return code < _UA_NOT_GOOD and (has_info_bits or code & _DA_STATUS in _DA_GOOD)
 
 
@@ -149,5 +175,7 @@ def _plain(flag: str) -> str:
 
 
 def _code(flag: str) -> int | None:
+    if _BITS.fullmatch(flag):
+        return int(flag, 2)
     found = _CODE.fullmatch(flag)
     return found and (int(found[1], 16) if found[1] else int(found[2])) % (1 << 32)

@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from detector.signals import is_component
-from streams.parsing.cells import Floats
+from streams.parsing.cells import Floats, Mask
 from streams.parsing.units import Unit, units_of
 
 _LARGEST_TURBINE = 40_000.0  # kW
 _SMALLEST_TURBINE = 30.0  # a size below this is as likely to be in MW
 _MOST_SHARE = 1.1  # of rated power
+_OTHER_SCALE = 30.0  # times below the highest rows: between a factor of ten and one of a hundred
+_FOLLOWS_WIND = 0.8  # rank correlation
 _VARIED = 10  # distinct values, or records
 _NEARLY_ALL = 0.995  # the rest may be marks for "no value"
 _ROUNDING = 0.02  # rad
@@ -36,16 +39,35 @@ class PowerScale(NamedTuple):
     most: float
 
 
-def power_scale(wind_speed: Floats, power: Floats) -> PowerScale | None:
+def power_scale(wind_speed: Floats, power: Floats, unit: Unit | None = None) -> PowerScale | None:
     """Estimate full power by scaling each record with the cube of wind speed. None if the turbine never ran."""
     step = len(power) // 50_000 + 1
     wind_speed, power = wind_speed[::step], power[::step]
     running = (wind_speed > 4.5) & (wind_speed < 30) & (power > 0)
     if running.sum() < max(1, 0.02 * ((wind_speed > 4.5) & (power <= 0)).sum()):
         return None
-    full = power[running] / np.minimum(1.0, wind_speed[running] / 11.5) ** 3
+    share, power = np.minimum(1.0, wind_speed[running] / 11.5) ** 3, power[running]
+    rows = _of_one_scale(share, power, unit.scale if unit and not unit.of_rated else 1.0)
+    full = (power / share)[rows]
     return PowerScale(
-        float(np.quantile(full, 0.75, method="lower")), float(np.quantile(power[running], 0.99, method="lower"))
+        float(np.quantile(full, 0.75, method="lower")), float(np.quantile(power[rows], 0.99, method="lower"))
+    )
+
+
+def _of_one_scale(share: Floats, power: Floats, kilowatts: float) -> Mask:
+    """Where a register changed its scale, choose the rows that fit the column's unit, or else the most.
+
+    The detector corrects the others. `share` is the part of full power that each row's wind should give.
+    """
+    full = power / share
+    low = full < np.quantile(full, 0.99) / _OTHER_SCALE
+    # A standing turbine's trickle is as small, but does not follow the wind.
+    varies = low.sum() >= _VARIED and np.ptp(share[low]) > 0 and np.ptp(power[low]) > 0
+    if not varies or pd.Series(power[low]).rank().corr(pd.Series(share[low]).rank()) < _FOLLOWS_WIND:
+        return np.ones(len(full), bool)
+    sides: list[Mask] = [low, ~low]
+    return max(
+        sides, key=lambda rows: (_SMALLEST_TURBINE < kilowatts * np.median(full[rows]) < _LARGEST_TURBINE, rows.sum())
     )
 
 

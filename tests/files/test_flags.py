@@ -108,3 +108,16 @@ def test_each_turbines_own_status_and_flag_columns(tmp_path):
     table = read(save(tmp_path, wide.reset_index())).table
     assert table.status.tolist() == flags("Stop", "")
     assert pd.isna(table.power).tolist() == [True] + [False] * 119
+
+
+@pytest.mark.parametrize(("bad", "good"), [(194, 0), (192, 0), (128, 0), (0x4000, 0), ("0100000000000", "0" * 13)])
+def test_zero_is_good_as_in_iec_61850_and_60870(tmp_path, bad, good):
+    path = save(tmp_path, basic().assign(Quality=flags(bad, good)))
+    assert_reads_as(read(path), without("wind_speed", "power"))
+
+
+@pytest.mark.parametrize(("bad", "good"), [(0, 192), (192, 0)])
+def test_in_a_long_outage_the_flag_of_the_values_that_vary_is_good(tmp_path, bad, good):
+    export = basic().assign(Quality=flags(good, bad))
+    export.loc[~BAD, ["wind_speed", "power"]] = 7.5, 600.0
+    assert read(save(tmp_path, export)).table["power"].notna().tolist() == BAD.tolist()

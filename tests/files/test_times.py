@@ -227,3 +227,12 @@ def test_one_day_of_each_month_may_be_a_swap(tmp_path, form):
 def test_a_month_of_each_turbine_in_turn_is_no_swap(tmp_path):
     records = basic(start="2021-01-01", periods=31 * 144 + 1, turbines="ABCD").sort_values("turbine", kind="stable")
     assert not noted(read(save(tmp_path, records)), "swapped")
+
+
+@pytest.mark.parametrize(("step", "last_second"), [(600, 0), (600, 1), (60, 0)])
+def test_stamps_that_end_their_period_are_moved_to_its_start(tmp_path, step, last_second):
+    records = basic()
+    records["timestamp"] = records["timestamp"][0] + pd.to_timedelta(records.index // 2 * step, "s")
+    records = records.drop(range(20, 40))
+    ends = records.assign(timestamp=records["timestamp"] + pd.Timedelta(seconds=step - last_second))
+    assert_reads_as(read(save(tmp_path, ends), stamps="end"), records)

@@ -45,6 +45,7 @@ FAMILIES = {
     "OPC UA": (opc_ua, under("StatusCode", 0, 0x300000, 0x960000, 0x500), under("StatusCode", 0x808A0000, 0x40900000)),
     "OPC UA, left out": (opc_ua, [{}], under("Status", 0x808A0000)),
     "OPC UA objects": (opc_ua, [{}], under("StatusCode", {"Code": 0x80000000, "Symbol": "Bad"}, {"Code": 0x40900000})),
+    "IEC": (tag, under("quality", 0), under("quality", 194, 128, 192, 0x4000)),
     "left out": (tag, [{}, {}, {"quality": 192}], under("quality", 500, 0)),
     "left out, zero first": (tag, [{}], under("quality", 0, 500)),
     "Sparkplug": (sparkplug, [{}], under("properties", *under("Quality", *under("value", 500, 0)))),

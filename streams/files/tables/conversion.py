@@ -40,8 +40,8 @@ class Rated(NamedTuple):
 
 
 def scale_of(signals: Mapping[str, SignalColumn]) -> PowerScale | None:
-    wind = signals["wind_speed"]
-    return unit_inference.power_scale(wind.values * (wind.unit.scale if wind.unit else 1), signals["power"].values)
+    wind, power = signals["wind_speed"], signals["power"]
+    return unit_inference.power_scale(wind.values * (wind.unit.scale if wind.unit else 1), power.values, power.unit)
 
 
 def settle_angles(tables: Sequence[Mapping[str, SignalColumn]]) -> None:

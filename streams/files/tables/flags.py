@@ -1,7 +1,6 @@
 """Finds the columns of quality flags, and removes the values that they mark as bad."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -67,13 +66,15 @@ def _flagged_rows(flags: Cells, values: Cells, header: str) -> tuple[Mask, list[
         return None
     texts = flags.texts.to_pylist()
     # An empty flag means "left out when good" only beside a value.
-    telling = flags.codes[values.matches(".") | flags.matches(".")]
-    counts = Counter[str]()
-    for text, count in zip(texts, np.bincount(telling, minlength=len(texts)).tolist(), strict=True):
-        counts[text] += count
-    if (good := good_flags(+counts, header)) is None:
+    telling = values.matches(".") | flags.matches(".")
+    beside = {}
+    for text in texts:
+        rows = telling & np.array([each == text for each in texts])[flags.codes]
+        if rows.any():
+            beside[text] = values.codes[rows].tolist()
+    if (good := good_flags(beside, header)) is None:
         return None
-    bad = {text for text in +counts if is_bad(text, header, good)}
+    bad = {text for text in beside if is_bad(text, header, good)}
     return np.array([text in bad for text in texts], bool)[flags.codes], sorted(bad)
 
 

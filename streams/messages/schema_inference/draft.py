@@ -275,7 +275,7 @@ class LayoutDraft:
         own = found if isinstance(found, dict) else dict.fromkeys(self.found, found)
         covered = [(name, own[signal][0]) for signal, (name, _) in self.found.items() if signal in own]
         good = quality.good_flags(
-            (cell(row, path) for name, path in covered for row, _ in self.written[name]), covered[0][1]
+            ((cell(row, path), value) for name, path in covered for row, value in self.written[name]), covered[0][1]
         )
         if good is None:
             self.notes.append(f"{some([covered[0][1]])} is not understood as quality flags, and is ignored.")

@@ -1,7 +1,7 @@
 """Infers which fields are quality flags, which signals they cover, and which values mean good."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -60,12 +60,15 @@ def _best(paths: list[str]) -> tuple[str, ...]:
     return tuple(side[0] for side in sides if side)
 
 
-def good_flags(flags: Iterable[Any], path: str) -> tuple[str, ...] | None:
-    """Infer the layout's `good` from the flag beside each value, None where it has none. None if that fails."""
-    counts = Counter(map(flag_text, flags))
+def good_flags(flagged: Iterable[tuple[Any, Any]], path: str) -> tuple[str, ...] | None:
+    """Infer the layout's `good` from pairs of a flag, or None, and its value. None if that fails."""
+    beside: dict[str, list[str]] = defaultdict(list)
+    for flag, value in flagged:
+        beside[flag_text(flag)].append(repr(value))
+    counts = Counter({flag: len(values) for flag, values in beside.items()})
     is_status = bool(_STATUS.search(path))
     # Beside a value, a status is that of the value.
-    good = quality.good_flags(counts, "code" if is_status else re.sub(r"(?i)\.(value|int\w*)$", "", path))
+    good = quality.good_flags(beside, "code" if is_status else re.sub(r"(?i)\.(value|int\w*)$", "", path))
     if good is None:
         usual, count = counts.most_common(1)[0]
         return (usual,) if usual and count * 2 > counts.total() and not quality.is_bad(usual) else None
