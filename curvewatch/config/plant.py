@@ -5,4 +5,5 @@ from streams.kafka.decode import Decoder
 
 
 def open_decoder(config: Config) -> Decoder:
-    return Decoder(config.input, config.feed, lambda name: config.turbine(name).rated_power)
+    seconds = config.defaults.sample_seconds
+    return Decoder(config.input, config.feed, lambda name: config.turbine(name).rated_power, seconds)
