@@ -18,7 +18,7 @@ def queued(events: pd.DataFrame, everything: bool = False) -> pd.DataFrame:
     """The guessed and unexplained ones of `loss_events`, or `everything`, each with the `line` that it belongs to.
 
     A line is an incident, an alarm, a silence of one or more turbines, any other costly episode, or the rest of a
-    turbine's month. The minutes just before and after an alarm go with it.
+    turbine's month. An unbroken episode goes whole with its first alarm.
     """
     events = events if everything else events[events["is_guess"].astype(bool)]
     cause, turbine = events["cause"], events["turbine"]
@@ -26,7 +26,7 @@ def queued(events: pd.DataFrame, everything: bool = False) -> pd.DataFrame:
     goes_on = (turbine == turbine.shift()) & (family == family.shift()) & (events["start"] <= events["end"].shift())
     episode = (~goes_on).cumsum()
     named = events["incident"].mask(events["incident"] == "", events["alarm"])
-    named = named.mask(named == "").groupby(episode).ffill().groupby(episode).bfill()
+    named = named.mask(named == "").groupby(episode).transform("first")
     start = events["start"].groupby(episode).transform("first").astype("int64")
     alone = (turbine + " " + start.astype(str)).mask(cause == "no_data", "silence " + (start // HOUR).astype(str))
     is_small = events["energy_kwh"].fillna(OWN_LINE).groupby(episode).transform("sum") < OWN_LINE

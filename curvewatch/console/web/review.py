@@ -194,7 +194,7 @@ def _line(farm: str, key: str, events: pd.DataFrame) -> Line:
     return Line(
         *(key, title, names, start, end, events["hours"].sum(), events["energy_kwh"].sum(min_count=1)),
         is_lost=cause in LOST,
-        booked=[_booked_as(*each) for each in said if each[0]],
+        booked=list(dict.fromkeys(_booked_as(*each) for each in said)),
         entry=status().entry(key),
         statuses=sorted(near[:MOST_STATUSES], key=lambda pair: pair[1].start),
         figure=loss_figure(events, own, g.zone),
@@ -202,6 +202,7 @@ def _line(farm: str, key: str, events: pd.DataFrame) -> Line:
 
 
 def _booked_as(category: str, message: str, reviewer: str) -> str:
+    category = category or "No status"
     return (
         category + (f" ({message})" if message not in ("", category) else "") + (f", by {reviewer}" if reviewer else "")
     )
