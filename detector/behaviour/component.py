@@ -24,11 +24,10 @@ MAX_LEVERAGE = 0.1  # conditions with more are new to the model, and are learned
 # It is hot when its excess is above a limit: so many °C, or so many times the model's hourly scatter if that is more.
 MIN_LIMIT, MIN_LIMIT_WITHOUT_AIR, SCATTERS = 4.0, 7.0, 2.0
 SMOOTHING = 16.0  # hours, over which the excess is averaged
-FULL_HEAT = 0.2  # of rated power. Friction and losses show under load, so lighter hours count for less
 # As multiples of the limit:
 ONSET, SUSPECT, OUTLIER, LARGE, SURGE = 0.25, 0.5, 2.0, 3.5, 5.0
 # A warning takes so many hours at twice the limit, and more the nearer the excess is to the limit.
-HOURS_TO_WARN = 18.0
+HOURS_TO_WARN = 10.0
 HOURS_OF_A_SURGE, HOURS_TO_CLEAR = 2, 24.0
 # The trend is a line through the means of the last half days.
 BLOCK_HOURS, MIN_BLOCKS, MAX_BLOCKS = 12.0, 5, 20
@@ -57,18 +56,17 @@ class Component:
     absent_hours: int = 0
     channel: str = ""  # of the alarm that it is part of
 
-    def judge(self, time: float, value: float, features: Sequence[float], load: float) -> float:
-        """Take an hour's mean, and return what was expected; NaN if the model does not know these conditions."""
+    def judge(self, time: float, value: float, expected: float, features: Sequence[float], weight: float) -> float:
+        """Take an hour's mean, and return what was `expected`; NaN if the model does not know these conditions."""
         self.absent_hours = 0
         if self.model.rows < MIN_HOURS_TO_JUDGE:
             self.held += VALUE.pack(value)
             return nan
-        expected, limit = self.model.predict(features), self.limit
-        residual = value - expected
+        residual, limit = value - expected, self.limit
         if not -limit < residual < limit and self.model.leverage(features) > MAX_LEVERAGE:
             self.held += VALUE.pack(value - self.excess if self.is_suspect else value)
             return nan
-        weight, was_learning = load / FULL_HEAT if load < FULL_HEAT else 1.0, self.excess <= self.max_learned
+        was_learning = self.excess <= self.max_learned
         self.excess += weight / SMOOTHING * (residual - self.excess)
         self.measured += weight / SMOOTHING * (value - self.measured)
         if self.blocks or self.excess > ONSET * limit:

@@ -6,6 +6,7 @@ from math import exp, inf, isnan, log, nan
 from msgspec.structs import replace
 
 from detector.behaviour import News
+from detector.behaviour.model import TYPICAL_AIR
 from detector.behaviour.operating_curve import OperatingCurve, Range, Shift
 from detector.curve.expectation import Expectation
 from detector.intake.reading import Reading
@@ -25,7 +26,6 @@ BETWEEN_ROWS = HOUR - 300.0  # seconds: one record an hour, though stamps jitter
 ACCEPTED_AFTER = 21 * DAY  # long enough for a small loss that began with the change to be found
 RERATED = 0.05  # an estimate of rated power that moves by this share puts the curves' loads out of place
 ICING_AIR, ICING_Z = 2.0, -2.0  # °C and σ: controllers run iced blades on other curves
-TYPICAL_AIR = 10.0  # °C, until one is measured
 
 
 @dataclass(slots=True)
@@ -52,6 +52,7 @@ class ControlWatch:
         """Take a record that is `due`."""
         news = self.accept(before=reading.time - ACCEPTED_AFTER) if self.changes else []
         if not (reading.running and reading.power > PART_LOAD[0] * reading.rated_power) or reading.ordered_down:
+            self.due = reading.time + BETWEEN_ROWS / 2
             return news
         self.due = reading.time + BETWEEN_ROWS
         is_iced = reading.temperature < ICING_AIR and expected.z < ICING_Z

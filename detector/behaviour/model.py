@@ -1,17 +1,19 @@
 """The normal-behaviour model of one signal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from math import nan, sqrt
-from operator import mul
+from dataclasses import dataclass
+from functools import cache
+from math import exp, nan, sqrt
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
 # For features of about unit size. It only keeps the fit well posed where features have not varied, or vary together.
 RIDGE = 0.02
+TYPICAL_AIR, AIR_SCALE = 10.0, 20.0  # °C: as a feature, air temperature is its distance from the one, over the other
 
 
 @dataclass(slots=True)
@@ -24,20 +26,21 @@ class NormalBehaviour:
     >>> model = NormalBehaviour()
     >>> load = np.linspace(0, 1, 200)
     >>> model.learn(np.column_stack([load**0, load]), 40 + 20 * load, memory=1000)
-    >>> round(model.predict([1, 0.5]), 1)
+    >>> print(model.predict([1, 0.5]).round(1))
     50.0
     >>> model.leverage([1, 0.5]) < 0.01 < 1 < model.leverage([1, 5])
     True
     """
 
-    sums: bytes = b""  # XᵀX, with Xᵀy as one more row, in single precision
-    coefficients: list[float] = field(default_factory=list)
+    # Both in single precision, as a fleet has hundreds of thousands of models.
+    sums: bytes = b""  # XᵀX, with Xᵀy as one more row
+    coefficients: bytes = b""
     rows: float = 0.0  # how many it remembers
     scatter: float = nan  # the root mean square of their residuals
 
-    def predict(self, features: Sequence[float]) -> float:
-        """The signal's normal value in these conditions. Call it only after `learn`."""
-        return float(sum(map(mul, self.coefficients, features)))
+    def predict(self, features: ArrayLike) -> Any:
+        """The signal's normal value in these conditions, or in each row of them. Call it only after `learn`."""
+        return np.dot(features, np.frombuffer(self.coefficients, "<f4"))
 
     def leverage(self, features: Sequence[float]) -> float:
         """How new the conditions are: about one over the number of learned rows that the prediction rests on."""
@@ -46,31 +49,40 @@ class NormalBehaviour:
 
     def learn(self, features: Floats, values: Floats, memory: float) -> None:
         """Add rows and refit. A row's weight falls by a factor of e with each `memory` later rows."""
-        keep = np.exp(-len(values) / memory)
+        keep = exp(-len(values) / memory)
         sums = np.vstack([features.T, values]) @ features
         if self.sums:
             sums += keep * self._sums()
-        coefficients = self._fit(sums)
-        residuals, earlier = values - features @ coefficients, keep * self.rows
+        self._fit(sums)
+        residuals, earlier = values - self.predict(features), keep * self.rows
         self.rows = float(earlier + len(values))
         self.scatter = sqrt(((earlier and earlier * self.scatter**2) + residuals @ residuals) / self.rows)
 
     def add(self, change: "NormalBehaviour") -> None:
         """Accept a lasting change, given as a model of the residuals, as if all learned rows had had it."""
         sums = self._sums()
-        sums[-1] += sums[:-1] @ change.coefficients
+        sums[-1] += change.predict(sums[:-1])
         self._fit(sums)
 
     def _sums(self) -> Floats:
-        return np.frombuffer(self.sums, "<f4").reshape(-1, len(self.coefficients)).astype(float)
+        return np.frombuffer(self.sums, "<f4").reshape(-1, len(self.coefficients) // 4).astype(float)
 
-    def _fit(self, sums: Floats) -> Floats:
-        coefficients = _solve(sums[:-1], sums[-1])
-        self.sums, self.coefficients = sums.astype("<f4").tobytes(), coefficients.tolist()
-        return coefficients
+    def _fit(self, sums: Floats) -> None:
+        self.sums, self.coefficients = sums.astype("<f4").tobytes(), _solve(sums[:-1], sums[-1]).astype("<f4").tobytes()
+
+
+def predict_each(models: Sequence[NormalBehaviour], features: Sequence[float]) -> list[float]:
+    """The predictions of several models in the same conditions, in one product. One that has not learned gives 0."""
+    none = bytes(4 * len(features))
+    coefficients = np.frombuffer(b"".join([model.coefficients or none for model in models]), "<f4")
+    predictions: list[float] = coefficients.reshape(len(models), len(features)).dot(features).tolist()
+    return predictions
 
 
 def _solve(gram: Floats, vector: Floats) -> Floats:
-    penalty = RIDGE * np.eye(len(gram))
-    penalty[0, 0] = 0.0  # the constant is free
-    return np.asarray(np.linalg.solve(gram + penalty, vector))
+    return np.asarray(np.linalg.solve(gram + _penalty(len(gram)), vector))
+
+
+@cache
+def _penalty(size: int) -> Floats:
+    return np.diag([0.0] + [RIDGE] * (size - 1))  # the constant is free

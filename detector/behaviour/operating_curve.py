@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.behaviour.model import Floats, NormalBehaviour
+from detector.behaviour.model import AIR_SCALE, TYPICAL_AIR, Floats, NormalBehaviour
 from detector.records import DAY, HOUR
 
 Bins = NDArray[np.int64]
@@ -65,7 +65,9 @@ class OperatingCurve:
         """Take a row. If it confirms a change, the new curve is the normal one from then on."""
         row = ROW.pack(time, load, air, value)
         if not self.model.rows:
-            self._fit_first(row, span)
+            self.held += row
+            if len(self.held) % (MIN_ROWS_IN_A_BIN * ROW.size) == 0:
+                self._fit_first(span)
             return None
         distance = abs(value - self.model.predict(_features(load, air, span)))
         if distance > span.max_change:
@@ -91,16 +93,14 @@ class OperatingCurve:
         """Drop the rows that are not yet learned, and any suspicion."""
         self.held, self.cusum, self.onset = bytearray(), 0, inf
 
-    def _fit_first(self, row: bytes, span: Range) -> None:
-        """Collect the newest rows of each bin, and fit them once all bins have enough and most lie on one curve."""
-        rows = np.frombuffer(bytes(self.held + row), COLUMNS)
+    def _fit_first(self, span: Range) -> None:
+        """Keep the newest rows of each bin, and fit them once all bins have enough and most lie on one curve."""
+        rows = np.frombuffer(bytes(self.held), COLUMNS)
         bins = _bins(rows, span)
-        counts = np.bincount(bins, minlength=BINS)
-        if counts[bins[-1]] > MAX_ROWS_IN_A_BIN:
-            rows = np.delete(rows, np.argmax(bins == bins[-1]))
+        kept = np.sort(np.concatenate([np.flatnonzero(bins == each)[-MAX_ROWS_IN_A_BIN:] for each in range(BINS)]))
+        rows, bins = rows[kept], bins[kept]
         self.held = bytearray(rows.tobytes())
-        if counts.min() >= MIN_ROWS_IN_A_BIN:
-            bins = _bins(rows, span)
+        if np.bincount(bins, minlength=BINS).min() >= MIN_ROWS_IN_A_BIN:
             model, on_curve = _trimmed_fit(*_table(rows, span), bins, span.min_change)
             if (np.bincount(bins, on_curve) >= STEADY_SHARE * np.bincount(bins)).all():
                 self.model = model
@@ -108,7 +108,7 @@ class OperatingCurve:
 
     def _learn(self, span: Range) -> None:
         features, values = _table(np.frombuffer(bytes(self.held), COLUMNS), span)
-        on_curve = np.abs(values - features @ self.model.coefficients) <= self.tolerance(span)
+        on_curve = np.abs(values - self.model.predict(features)) <= self.tolerance(span)
         self.model.learn(features[on_curve], values[on_curve], MEMORY)
         self.discard()
 
@@ -116,7 +116,7 @@ class OperatingCurve:
         rows = np.frombuffer(bytes(self.held), COLUMNS)
         rows = rows[rows["time"] >= self.onset]
         features, values = _table(rows, span)
-        residuals = values - features @ self.model.coefficients
+        residuals = values - self.model.predict(features)
         width = max(span.min_change / 2, SCATTERS * self.model.scatter)
         change, steady = _trimmed_fit(features, residuals, _bins(rows, span), width)
         moved = steady & (np.abs(residuals) > self.tolerance(span))
@@ -128,7 +128,7 @@ class OperatingCurve:
         is_held_down = high - low < MIN_LOAD_SPREAD and load < FULL_LOAD
         if is_held_down or quarters_of_the_day.min() < 2 or times[-1] - times[0] < MIN_SECONDS_TO_CONFIRM:
             return None
-        before = self.model.predict(_features(float(load), float(np.median(rows["air"])), span))
+        before = float(self.model.predict(_features(load, float(np.median(rows["air"])), span)))
         self.model.add(change)
         self.discard()
         return Shift(float(times[0]), size, before + size)
@@ -137,7 +137,7 @@ class OperatingCurve:
 def _features(load: float, air: float, span: Range) -> list[float]:
     """A linear spline in load, and the air's temperature, by whose density many controllers scale their curves."""
     place = (load - span.low) / (span.high - span.low) * BINS
-    return [1.0, (air - 10.0) / 20.0, *[place - knot if place > knot else 0.0 for knot in range(BINS)]]
+    return [1.0, (air - TYPICAL_AIR) / AIR_SCALE, *[place - knot if place > knot else 0.0 for knot in range(BINS)]]
 
 
 def _table(rows: NDArray[np.void], span: Range) -> tuple[Floats, Floats]:
@@ -158,7 +158,7 @@ def _trimmed_fit(features: Floats, values: Floats, bins: Bins, width: float) -> 
         near = distances <= np.maximum(_median_of_its_bin(distances, bins), width)
         model = NormalBehaviour()
         model.learn(features[near], values[near], inf)
-        distances = np.abs(values - features @ model.coefficients)
+        distances = np.abs(values - model.predict(features))
     return model, distances <= width
 
 

@@ -1,6 +1,7 @@
 """Watches components' temperatures, for the `overheating` alarm."""
 
 from dataclasses import dataclass, field
+from itertools import repeat
 from math import isnan, nan
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from detector.behaviour import News
 from detector.behaviour.component import MIN_HOURS_TO_JUDGE, SKIPPED, Component
 from detector.behaviour.conditions import Hour
+from detector.behaviour.model import predict_each
 from detector.kinds import RANK, TEMPERATURE
 from detector.records import DAY, Finding
 
@@ -15,6 +17,7 @@ BATCH = 48  # hours that are held before they are learned, in case they prove to
 MAX_ABSENT_HOURS = 720  # of running; then a sensor is taken to be gone, and its model is dropped
 SAME_CAUSE = 2 * DAY  # parts that begin to warm within this of each other share an alarm
 MIN_PARTS_FOR_COOLING = 3
+FULL_HEAT = 0.2  # of rated power. Friction and losses show under load, so lighter hours count for less
 
 
 def part_of(name: str) -> str:
@@ -33,35 +36,38 @@ class TemperatureWatch:
     components: dict[str, Component] = field(default_factory=dict)
     held: bytearray = field(default_factory=bytearray)  # the features of the hours not yet learned, in half precision
     held_hours: int = 0
+    has_air: bool = True  # whether the air's temperature is measured
 
-    def judge(self, hour: Hour, has_air: bool) -> dict[str, tuple[float, float]]:
+    def judge(self, hour: Hour) -> dict[str, tuple[float, float]]:
         """Judge an hour, and return each component's measured and expected temperature."""
-        start, temperatures, features, load = hour
+        start, names, means, features, load = hour
         if features is None:
-            return {name: (value, nan) for name, value in temperatures.items()}
-        components = self.components
-        if temperatures.keys() != components.keys():
-            self._match(temperatures)
+            return dict(zip(names, zip(means, repeat(nan)), strict=True))
+        if names != list(self.components):
+            self._match(names)
+        components, weight = [self.components[name] for name in names], min(load / FULL_HEAT, 1.0)
+        predictions = predict_each([each.model for each in components], features)
         judged = {
-            name: (value, components[name].judge(start, value, features, load)) for name, value in temperatures.items()
+            name: (value, component.judge(start, value, expected, features, weight))
+            for name, component, value, expected in zip(names, components, means, predictions, strict=True)
         }
         self.held += np.array(features, "<f2").tobytes()
         self.held_hours += 1
         if self.held_hours >= BATCH:
             table = np.frombuffer(bytes(self.held), "<f2").reshape(self.held_hours, -1).astype(float)
             self.held, self.held_hours = bytearray(), 0
-            for component in components.values():
-                component.learn(table, has_air)
+            for component in self.components.values():
+                component.learn(table, self.has_air)
         return judged
 
-    def news(self, now: float, has_air: bool) -> News:
+    def news(self, now: float) -> News:
         """The alarms as they stand."""
         alarms: dict[str, dict[str, Component]] = {}
         newly_hot = []
         for name, component in self.components.items():
             if component.channel:
                 alarms.setdefault(component.channel, {})[name] = component
-            elif component.is_hot:
+            elif component.blocks and component.is_hot:
                 newly_hot.append(name)
         for name in newly_hot:
             component = self.components[name]
@@ -74,7 +80,7 @@ class TemperatureWatch:
                 for each in members.values():
                     each.end_rise()
             else:
-                news.append((channel, self._finding(members, now, has_air)))
+                news.append((channel, self._finding(members, now)))
         return news
 
     def rewind(self, time: float) -> None:
@@ -89,12 +95,12 @@ class TemperatureWatch:
         judged = (each for each in self.components.values() if each.model.rows >= MIN_HOURS_TO_JUDGE)
         return max((each.excess for each in judged if each.absent_hours < BATCH), default=nan)
 
-    def _match(self, temperatures: dict[str, float]) -> None:
+    def _match(self, names: list[str]) -> None:
         """Take on new sensors, and pass over or drop those that gave no value."""
-        for name in temperatures:
+        for name in names:
             if name not in self.components:
                 self.components[name] = Component(held=bytearray(SKIPPED * self.held_hours))
-        for name in self.components.keys() - temperatures.keys():
+        for name in self.components.keys() - set(names):
             (component := self.components[name]).skip()
             if component.absent_hours >= MAX_ABSENT_HOURS and not component.channel:
                 del self.components[name]
@@ -115,7 +121,7 @@ class TemperatureWatch:
         warm = {part_of(name) for name, each in self.components.items() if each.is_suspect}
         return len(warm) >= MIN_PARTS_FOR_COOLING and 2 * len(warm) > len(set(map(part_of, self.components)))
 
-    def _finding(self, members: dict[str, Component], now: float, has_air: bool) -> Finding:
+    def _finding(self, members: dict[str, Component], now: float) -> Finding:
         is_over = not any(each.is_suspect for each in members.values())
         names = sorted(members, key=lambda name: -(members[name].peak if is_over else members[name].excess))
         hottest, parts = members[names[0]], sorted(set(map(part_of, members)))
@@ -133,7 +139,7 @@ class TemperatureWatch:
         # The nacelle's air warms all that is in it, and no single part warms it by much.
         if is_shared := len(parts) >= (2 if "nacelle" in parts else MIN_PARTS_FOR_COOLING):
             evidence["cause"] = "cooling"
-        if not has_air:
+        if not self.has_air:
             evidence["air"] = "unknown"
         since = min(each.since for each in members.values())
         return Finding(

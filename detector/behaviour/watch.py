@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import nan
 
 from detector.behaviour import News
-from detector.behaviour.conditions import Conditions
+from detector.behaviour.conditions import Conditions, Hour
 from detector.behaviour.controls import ControlWatch
 from detector.behaviour.temperatures import TemperatureWatch
 from detector.curve.expectation import Expectation
@@ -37,19 +37,19 @@ class BehaviourWatch:
             if not reading.temperatures:
                 return news
             self.conditions = Conditions()
-        had_air = self.conditions.has_air or self.temperatures is None
-        if hour := self.conditions.add(reading):
-            if reading.rated_power > MAX_RERATING * self.conditions.rated_power:
-                self.conditions = None
-                return news + self.relearn_temperatures()
-            has_air = self.conditions.has_air
-            if had_air and not has_air:
-                out.notes.append((score.turbine, NO_AIR))
-            self.temperatures = self.temperatures or TemperatureWatch()
-            score.temperatures = self.temperatures.judge(hour, has_air) or None
-            if hour.features:
-                news += self.temperatures.news(reading.time, has_air)
-        return news
+        hour = self.conditions.add(reading)
+        return news + self._judge(hour, self.conditions, reading, score, out) if hour else news
+
+    def _judge(self, hour: Hour, conditions: Conditions, reading: Reading, score: Score, out: Output) -> News:
+        if reading.rated_power > MAX_RERATING * conditions.rated_power:
+            self.conditions = None
+            return self.relearn_temperatures()
+        watch = self.temperatures = self.temperatures or TemperatureWatch()
+        if watch.has_air and not conditions.has_air:
+            out.notes.append((score.turbine, NO_AIR))
+        watch.has_air = conditions.has_air
+        score.temperatures = watch.judge(hour) or None
+        return watch.news(reading.time) if hour.features else []
 
     def relearn_temperatures(self) -> News:
         """Forget what is normal for every component, as after a part is replaced, and end their alarms."""
