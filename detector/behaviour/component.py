@@ -19,7 +19,7 @@ SKIPPED = VALUE.pack(nan)
 MIN_HOURS_TO_JUDGE = 240.0
 # With the air's temperature the model can hold a year's seasons, and so learns next to nothing of a slow rise.
 # Without it, only forgetting follows them.
-MEMORY, MEMORY_WITHOUT_AIR = 6000.0, 200.0
+MEMORY, MEMORY_WITHOUT_AIR = 6000.0, 400.0
 MAX_LEVERAGE = 0.1  # conditions with more are new to the model, and are learned but not judged
 # It is hot when its excess is above a limit: so many °C, or so many times the model's hourly scatter if that is more.
 MIN_LIMIT, MIN_LIMIT_WITHOUT_AIR, SCATTERS = 4.0, 7.0, 2.0
