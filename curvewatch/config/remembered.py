@@ -18,6 +18,7 @@ class Remembered(Struct, frozen=True):
     groups: dict[str, Tree] = {}
     turbines: dict[str, Tree] = {}
     flags: Tree = {}
+    earlier_flags: Tree = {}  # given before the config file was, so they only fill in what that leaves out
 
     @classmethod
     def of(cls, config: Config) -> "Remembered":
@@ -25,30 +26,47 @@ class Remembered(Struct, frozen=True):
         return cls(written, config.groups, config.turbines, config.forced)
 
     @property
-    def written_keys(self) -> set[str]:
-        """The settings that the config file has for any turbine."""
-        layers = self.defaults, *self.groups.values(), *self.turbines.values()
+    def names(self) -> set[str]:
+        """The settings that it has for any turbine."""
+        layers = self.defaults, *self.groups.values(), *self.turbines.values(), self.flags, self.earlier_flags
         return {key for layer in layers for key in layer or ()} - {"turbines"}
 
     def under(self, config: Config) -> Config:
         """Fill in what `config` does not set. What it does set wins, key by key. Raises `BadInput`."""
-        if self == Remembered():
-            return config
-        written = Remembered.of(config).written_keys
-        forced = merge({key: value for key, value in self.flags.items() if key not in written}, config.forced)
-        fleet = merge(self.defaults, self.flags, config.fleet, forced)
-        # Later groups win, so those given now come last.
-        groups = {name: group for name, group in self.groups.items() if name not in config.groups}
-        groups |= {name: merge(self.groups.get(name, {}), group) for name, group in config.groups.items()}
+        return self._merged(Remembered.of(config)).applied_to(config) if self.names else config
+
+    def after_replay(self, config: Config) -> "Remembered":
+        """The settings of a replay with `config`. Its config file replaces the old, so that a key can be deleted."""
+        given = Remembered.of(config)
+        if not given._has_file:
+            return self._merged(given)
+        return replace(given, earlier_flags=merge(self.earlier_flags, self.flags))
+
+    def applied_to(self, config: Config) -> Config:
+        """`config` with these settings in place of its turbines' own. Raises `BadInput`."""
+        fleet = merge(self.earlier_flags, self.defaults, self.flags)
+        defaults = validate(fleet, TurbineSettings, "defaults")
         return replace(
-            config,
-            defaults=validate(fleet, TurbineSettings, "defaults"),
-            groups=groups,
-            turbines=merge(self.turbines, config.turbines),
-            fleet=fleet,
-            forced=forced,
+            config, defaults=defaults, groups=self.groups, turbines=self.turbines, fleet=fleet, forced=self.flags
         )
 
-    def for_next_replay(self, config: Config) -> "Remembered":
-        """What a replay with `config` keeps. A new config file replaces the old, so that a key can be deleted."""
-        return Remembered(flags=self.flags) if Remembered.of(config).written_keys else self
+    @property
+    def _has_file(self) -> bool:
+        return bool(self.defaults or self.groups or self.turbines)
+
+    def _merged(self, given: "Remembered") -> "Remembered":
+        if not given._has_file:
+            return replace(self, flags=merge(self.flags, given.flags))
+
+        def sections(old: dict[str, Tree], new: dict[str, Tree]) -> dict[str, Tree]:
+            # The old flags still beat the old file. Later groups win, so those given now come last.
+            old = {
+                name: merge(own, {key: self.flags[key] for key in own.keys() & self.flags}) for name, own in old.items()
+            }
+            return {name: own for name, own in old.items() if name not in new} | {
+                name: merge(old.get(name, {}), own) for name, own in new.items()
+            }
+
+        defaults = merge(self.defaults, self.flags, given.defaults)
+        groups, turbines = sections(self.groups, given.groups), sections(self.turbines, given.turbines)
+        return Remembered(defaults, groups, turbines, given.flags, self.earlier_flags)

@@ -110,6 +110,7 @@ class Evidence:
                 ("History", [each for each in history if each]),
                 (f"Against {', '.join(section.neighbours) or 'its neighbours'}", section.farm_figures),
                 ("Operating curves", section.operating),
+                ("Component temperatures", section.temperatures),
                 ("Against the warranted curve", section.warranted),
             ], +run.period_counts
 

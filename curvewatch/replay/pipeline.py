@@ -47,6 +47,7 @@ class Replay:
     history: ReplayHistory = field(default_factory=lambda: ReplayHistory(ReplayState()))
     state_file: Path | None = None  # to be replaced; the caller holds its lock
     selection: Selection = field(default_factory=Selection)  # for the tables and the report
+    settings: Remembered | None = None  # for the state file to keep; by default the config's
 
 
 @dataclass
@@ -117,7 +118,9 @@ def replay_runs(replay: Replay, take_scores: Callable[[Mapping[str, bytes]], Non
 
     def state() -> ReplayState:
         turbines = {run.name: _stored(run, result, logs[run.name]) for run, result in zip(runs, results, strict=True)}
-        return ReplayState(turbines, farms.save(), history.incidents + incidents, Remembered.of(config))
+        return ReplayState(
+            turbines, farms.save(), history.incidents + incidents, replay.settings or Remembered.of(config)
+        )
 
     new = [result.run for result in results]
     counts = sum((run.counts for run in new), replay.data.dropped + Counter({FILLED_IN: history.filled_in}))

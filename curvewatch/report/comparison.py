@@ -66,11 +66,11 @@ def compare(account: LossAccount, other: Span, period: Span) -> Comparison | Non
 
 
 def _running_freely(own: Periods) -> Periods:
-    """Count the records under a loss's alarm as normal, as they are the evidence. Ice and caps stay out."""
-    free = own.having(*NORMAL) & ~np.isnan(own.wind)
+    """Count the records under an alarm as normal, as they are the evidence. Ice and caps stay out."""
+    free, wind = own.having(*NORMAL), own.column("wind_speed")
     for alarm in own.alarms:
         free[own.during(alarm)] &= alarm.kind not in ("icing", "derate", "stopped")
-    return replace(own, normal=free)
+    return replace(own, normal=free, wind=np.where(free, wind, own.wind))
 
 
 def _sector_ratios(table: PlotTable) -> Floats:

@@ -17,6 +17,7 @@ from curvewatch.report.axes import time_axis
 from curvewatch.report.energy import EnergyTable, Step, energy_table, waterfall
 from curvewatch.report.farm_figures import against_neighbours, standing_offset
 from curvewatch.report.plot_table import PlotTable, plot_table
+from curvewatch.report.temperature_figures import overheating_figures, temperature_figures
 from curvewatch.report.turbine_figures import against_warranted, performance, power_curves
 from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
 from curvewatch.results.as_of import as_of
@@ -62,6 +63,7 @@ class TurbineSection:
     farm_figures: list[Markup] = field(default_factory=list)
     offset: StandingOffset | None = None  # the latest
     operating: list[Markup] = field(default_factory=list)  # pitch and rotor speed against power
+    temperatures: list[Markup] = field(default_factory=list)
     warranted: list[Markup] = field(default_factory=list)
     annual: AnnualEnergy | None = None
     pictures: dict[str, list[Markup]] = field(default_factory=dict)  # by alarm id
@@ -158,6 +160,7 @@ def turbine_section(
         return section
     if len(shown := table.between(*run.period)):
         section.operating = operating_curves(account, fleet)
+        section.temperatures = temperature_figures(account, fleet, zone)
         _draw_overview(section, account, shown, 2 if fleet_size <= SMALL_FLEET else 5, zone)
     if pictured is None:
         # A stop needs no picture to be believed.
@@ -175,6 +178,8 @@ def alarm_pictures(
     alarm: AlarmHistory, table: PlotTable, account: LossAccount, fleet: Mapping[str, LossAccount], zone: str
 ) -> list[Markup]:
     """Draw all of an alarm's evidence. `table` is the `plot_table` of its turbine's `account`."""
+    if alarm.kind == "overheating" and (figures := overheating_figures(account, fleet, alarm, zone)):
+        return figures
     figures = alarm_figures(alarm, table, zone)
     if alarm.kind in ("control_change", "underperformance", "drift"):  # a setting may be behind these
         figures += operating_curves(account, fleet, alarm)

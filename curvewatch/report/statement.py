@@ -144,7 +144,7 @@ def _statements(
     by_month = dict(iter(events.groupby("month")))
     held = [account.periods for account in accounts.values()]
     first = min(each.time[0] for each in held)
-    last = min(max(each.time[-1] + each.step[-1] for each in held), runs[0].period.end)
+    last = max([*(each.time[-1] + each.step[-1] for each in held), *events["end"].nlargest(1)])
 
     def covered(month: str, figures: Figures) -> float:
         start, end = _month_span(month, zone)
@@ -155,7 +155,7 @@ def _statements(
     for month in sorted(months, reverse=True):
         own, year_before = by_month.get(month, events[:0]), f"{int(month[:4]) - 1}{month[4:]}"
         start, end = _month_span(month, zone)
-        span = Span(max(start, first, runs[0].period.start), min(end, last))
+        span = Span(max(start, first, runs[0].period.start), min(end, last, runs[0].period.end))
         statements.append(
             Statement(
                 farm=runs[0].settings.farm,

@@ -150,11 +150,16 @@ def shade_alarms(panel: Panel, alarms: list[AlarmHistory]) -> None:
             panel.span(alarm.since, alarm.end, "during", "Performance alarm")
 
 
+def period_for(start: float, end: float) -> tuple[str, float]:
+    """The name and the seconds of the periods in which a span of time is drawn."""
+    fitting = (each for each in PERIODS.items() if each[1] * MOST_PERIODS >= end - start)
+    return next(fitting, list(PERIODS.items())[-1])
+
+
 def periods_in(table: PlotTable) -> tuple[str, NDArray[np.intp], Floats]:
     """Divide a table's time into few enough periods to draw: their name, each row's period, and their middles."""
     time = table["timestamp"]
-    fitting = (each for each in PERIODS.items() if each[1] * MOST_PERIODS >= time[-1] - time[0])
-    name, seconds = next(fitting, list(PERIODS.items())[-1])
+    name, seconds = period_for(time[0], time[-1])
     places = (time / seconds).astype(int)
     return name, places - places[0], means(places - places[0], time)
 

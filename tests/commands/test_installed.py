@@ -21,14 +21,17 @@ def test_the_demo_runs_from_a_wheel_and_finds_every_fault(tmp_path):
 
     out = tmp_path / "curvewatch-demo"
     alarms = pd.read_csv(out / "alarms.csv")
-    assert alarms["incident"].value_counts().tolist() == [6]
+    assert alarms["incident"].value_counts().tolist() == [7]
     alone = alarms[alarms["incident"].isna()]
-    assert list(zip(alone["turbine"], alone["kind"], strict=True)) == [
+    assert sorted(zip(alone["turbine"], alone["kind"], strict=True)) == [
+        ("T02", "overheating"),
         ("T02", "yaw_misalignment"),
+        ("T03", "control_change"),
+        ("T03", "underperformance"),
         ("T03", "underperformance"),
         ("T04", "derate"),
-        ("T05", "icing"),
         ("T04", "stopped"),
+        ("T05", "icing"),
         ("T06", "yaw_misalignment"),
     ]
     assert "though its vane shows nothing" in done.stdout
@@ -38,6 +41,7 @@ def test_the_demo_runs_from_a_wheel_and_finds_every_fault(tmp_path):
         "losses.csv",
         "scores.csv",
         "report.html",
+        "statement.html",
         "scada.csv",
         "farm.state",
     }

@@ -49,12 +49,12 @@ def test_it_writes_the_tables_of_a_replay_and_disturbs_nobody(running, tmp_path)
     assert len(before[0]) == 2
 
     invoke("replay", saved(records_table(RECORDS), tmp_path), "--config", running.config_file, "--out", tmp_path)
-    for name in TABLES:
+    for name in (*TABLES, "statement.csv"):
         ours, theirs = (pd.read_csv(folder / name) for folder in (tmp_path / "topics", tmp_path))
         assert len(theirs)
         pd.testing.assert_frame_equal(ours, theirs, rtol=0.01, atol=0.1, obj=name)
     page = (tmp_path / "topics" / "report.html").read_text()
-    for words in ("T03 needs attention", "GP mean at the end", "Heading against each neighbour", "Pitch (°)"):
+    for words in ("T03 needs attention", "Its curve at the end", "Heading against each neighbour", "Pitch (°)"):
         assert words in page
 
 

@@ -41,13 +41,18 @@ def test_every_alarm_has_a_picture_and_every_link_leads_somewhere(faulty):
         assert [target for target in set(targets) if page.locator(target).count() != 1] == []
 
 
-def test_no_label_is_cut_off(faulty):
+@pytest.mark.parametrize("width", [1280, 375])
+def test_no_label_is_cut_off_or_too_small_to_read(faulty, width):
     cut = """texts => texts.filter(text => {
         const own = text.getBoundingClientRect(), frame = text.closest('figure').getBoundingClientRect();
-        return own.left < frame.left || own.right > frame.right || own.top < frame.top;
+        const isCut = own.left < frame.left || own.right > frame.right || own.top < frame.top;
+        return own.width && (isCut || own.height < 12);
     }).map(text => text.textContent)"""
     with opened(faulty) as page:
+        page.set_viewport_size({"width": width, "height": 800})
         assert page.eval_on_selector_all("svg text", cut) == []
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+        assert page.locator("figure:not(:has(figcaption p))").count() == 0
 
 
 def test_a_short_file_is_not_called_healthy(tmp_path):

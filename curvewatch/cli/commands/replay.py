@@ -45,6 +45,7 @@ def replay(
 
     from curvewatch.cli.inputs import read_dataset, read_statuses
     from curvewatch.cli.summary import print_runs
+    from curvewatch.config.remembered import Remembered
     from curvewatch.replay.history import ReplayHistory
     from curvewatch.replay.pipeline import Replay, replay_to
     from curvewatch.replay.state_file import ReplayState, locked, read_state, refusal
@@ -57,17 +58,17 @@ def replay(
             state.resolve().parent.mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(state))
         earlier = read_state(state) if state and state.exists() else ReplayState()
-        kept = earlier.settings.for_next_replay(config)
-        if keys := sorted({*kept.written_keys, *kept.flags} - {*config.fleet}):
-            say(f"Settings that {state} remembers, and that stay in force: {', '.join(keys)}.")
-        config = kept.under(config)
+        settings = earlier.settings.after_replay(config)
+        if names := sorted(settings.names - Remembered.of(config).names):
+            say(f"Settings that {state} remembers, and that stay in force: {', '.join(names)}.")
+        config = settings.applied_to(config)
         data = read_dataset(files, config)
         if earlier.turbines and not earlier.turbines.keys() & {*data.turbines, config.input.turbine}:
             _check_names_match(sorted(earlier.turbines), data.turbines, files, named=bool(config.input.turbine))
         logs = read_statuses(status or [], config, sorted({*data.turbines, *earlier.turbines}))
         try:
             outcome = replay_to(
-                out, Replay(data, config, not no_report, jobs, logs, ReplayHistory(earlier), state, selection)
+                out, Replay(data, config, not no_report, jobs, logs, ReplayHistory(earlier), state, selection, settings)
             )
         except UnreadableState as error:
             raise refusal(state or out, str(error)) from None
