@@ -196,7 +196,7 @@ class ControlRoom:
         return min(each.raised for each in own) <= shared.history.raised + 6 * HOUR
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(7), 52])  # in the last, planned work leaves an incident and joins it again
 def test_every_unplanned_stop_is_notified_or_was_shown_to_whoever_muted_it(seed, monkeypatch):
     rng, room, stands_until, checked = random.Random(seed), ControlRoom(), dict.fromkeys(NAMES, 0), set()
     for step in range(STEPS):

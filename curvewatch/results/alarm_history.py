@@ -126,8 +126,13 @@ class IncidentHistory(History[IncidentEvent]):
 
     @cached_property
     def released(self) -> dict[str, float]:
-        """When it stopped standing for an alarm that was still open, by alarm id."""
-        return {key: event.time for event in self.events for key in event.released}
+        """When it stopped standing for an alarm that was still open, by alarm id. One that joined again is not here."""
+        times: dict[str, float] = {}
+        for event in self.events:
+            for key in times.keys() & event.alarms.keys():
+                del times[key]
+            times |= dict.fromkeys(event.released, event.time)
+        return times
 
     def turbines(self, alarms: Iterable["AlarmHistory"]) -> list["IncidentTurbine"]:
         """Its turbines, from its members' alarms: first those still down, then the last to come back."""
@@ -135,7 +140,8 @@ class IncidentHistory(History[IncidentEvent]):
         for alarm in sorted((each for each in alarms if each.id in self.members), key=lambda each: each.ended):
             name = alarm.latest.turbine
             since = min(alarm.since, by_turbine[name].since) if name in by_turbine else alarm.since
-            by_turbine[name] = IncidentTurbine(name, since, alarm.ended, alarm.id in self.released, alarm.id)
+            stayed_down = alarm.id in self.released and alarm.diagnosis.severity != "info"  # or it was planned work
+            by_turbine[name] = IncidentTurbine(name, since, alarm.ended, stayed_down, alarm.id)
         return sorted(by_turbine.values(), key=lambda each: (-each.back, each.turbine))
 
 
@@ -158,8 +164,7 @@ class AlarmHistory(History[AlarmEvent]):
     @property
     def incident(self) -> str:
         """The id of the incident that stands for it; empty if there is none, or if it was notified by itself."""
-        is_alone = not self.incidents or any(self.id in incident.released for incident in self.incidents)
-        return "" if is_alone else self.incidents[0].id
+        return next((incident.id for incident in self.incidents if self.id not in incident.released), "")
 
     @property
     def message(self) -> str:

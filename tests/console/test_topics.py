@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from curvewatch.console.sources import topics as topics_module
 from curvewatch.console.sources.topics import TopicSource
 from curvewatch.console.status import FleetStatus
+from curvewatch.results.reader import read_results
 from detector.errors import BadInput
-from detector.records import AlarmEvent, IncidentEvent
+from detector.records import HOUR, AlarmEvent, IncidentEvent
 from streams.kafka.tools import follower
 from streams.notes import Note
 from tests.console.support import ODD, PRESENT, START, records
@@ -136,3 +137,25 @@ def test_an_alarm_that_outlasts_its_incident_gets_its_own_line_and_needs_its_own
     assert lines() == {"I": "acknowledged"}
     status.add_events([replace(raised, time=2, state="updated", alarms={"A": "A"}, released=("B",))])
     assert lines() == {"I": "acknowledged", "B": "unacknowledged"}
+
+
+def test_a_new_group_closes_what_the_old_one_left_open(broker, tmp_path, monkeypatch):
+    def open_alarms():
+        return [entry.turbine for entry in source.status.open_entries()]
+
+    monkeypatch.setattr(topics_module, "LAG_SECONDS", 0.5)
+    with Rig(broker, tmp_path) as rig:
+        rig.feed(FED)
+        service = rig.thread()
+        rig.wait_until_committed(len(FED))
+        service.stop()
+        rig.configure(kafka={"group": f"{rig.group}-new", "topics": {"input": [f"{rig.group}.later"]}})
+        with TopicSource(rig.config).following(tmp_path, 30, False) as source:
+            caught_up(source)
+            time.sleep(2)
+            assert ODD in open_alarms(), "with no state, nothing is known"
+            rig.feed(replace(each, timestamp=PRESENT + HOUR) for each in FED[-2:])
+            rig.thread()
+            wait_for(lambda: not open_alarms(), "the old alarms to be closed", PATIENCE)
+            assert any("started afresh" in each.history.message for each in source.status.entries(turbine=ODD))
+        assert not any(alarm.is_open for run in read_results(rig.config, None).runs for alarm in run.all_alarms)

@@ -79,7 +79,7 @@ class TopicSource(Source):
         def records(messages: Sequence[ConsumerRecord]) -> Iterable[Record]:
             return decoder.records(messages, assemblies)
 
-        self._scores = RowIndex(folder / "scores.sqlite", SCORED, scores, days)
+        self._scores = RowIndex(folder / "scores.sqlite", (*SCORED, "reference_power"), scores, days)
         self._records = RowIndex(folder / "records.sqlite", (*RAW, "power_limit"), records, days)
         self._followers["scores"] = Follower(kafka, kafka.topics.scores.__eq__, self._scores, since)
         if with_input:
@@ -166,7 +166,7 @@ class TopicSource(Source):
             advice = "Check the service and the plant's feed."
             yield Notice("critical", f"Stale: the service has judged no new record for {duration(silence)}. {advice}")
         elif now - clock > OLD:
-            newest = moment(clock, self.config.defaults.local_timezone)
+            newest = moment(clock, self.zone)
             yield Notice("warning", f"Not live: the newest record is {duration(now - clock)} old ({newest}).")
 
     def _about_index(self) -> Iterator[Notice]:
@@ -181,14 +181,14 @@ class TopicSource(Source):
 
     def _stored_run(self, turbine: str, start: float, end: float) -> TurbineRun:
         own, builder = self.status.turbines[turbine], TraceBuilder()
-        detector, reference, notes = restore_turbine(self._fleet, turbine, self._state.parts(turbine))
+        detector, *_, notes = restore_turbine(self._fleet, turbine, self._state.parts(turbine))
         scores = self._scores.rows(turbine, start, end)
         statuses = scores["status"].tolist()
-        builder.add({name: scores[name].to_numpy() for name in ("timestamp", *SCORED)} | {"status": statuses})
+        builder.add({name: scores[name].to_numpy() for name in scores} | {"status": statuses})
         trace = builder.trace(self._records.rows(turbine, start, end + PERIOD).dropna(axis=1, how="all"), raw=True)
         settings = msgspec.structs.replace(detector.settings, farm=own.view.farm)
         run = TurbineRun(turbine, settings, own.view, detector.curve, trace, [], Counter(statuses), notes)
-        return replace(run, reference=reference, member=own.member)
+        return replace(run, member=own.member)
 
 
 class _EventSink:
