@@ -103,7 +103,7 @@ class ControlWatch:
         first = self.changes.pop(signal, Change(shift.since, shift.since, 0.0))
         size, channel = first.size + shift.size, f"{CONTROL}:{signal}"
         if first.size and abs(size) < self.curves[curve].tolerance(span):
-            set_back = _finding(signal, first, shift.after - size + first.size, curve, now, settings)
+            set_back = _finding(signal, first, shift.after - shift.size, curve, now, settings)
             return [(channel, replace(set_back, ended=shift.since)), (channel, "recovered")]
         change = self.changes[signal] = Change(first.since, shift.since, size)
         return [(channel, _finding(signal, change, shift.after, curve, now, settings))]
