@@ -1,7 +1,7 @@
 """Gives each period one cause, so that no kWh counts twice."""
 
 from collections.abc import Iterable, Sequence
-from math import inf, isfinite
+from math import inf, isfinite, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from curvewatch.losses.alarm_energy import at_cap, book_alarm, stands
 from curvewatch.losses.categories import Statuses, statuses_in_force
 from curvewatch.losses.neighbours import Neighbour, cut_out_alike, estimate, run_on, shared_surplus
-from curvewatch.losses.periods import Floats, Mask, Periods, last_where, months_of
+from curvewatch.losses.periods import SAME_CAP, Floats, Mask, Periods, last_where, months_of
 from detector.intake.sensors import RUNNING
 from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, HOUR
@@ -91,7 +91,8 @@ def _attribute_records(own: Periods, neighbours: Sequence[Neighbour]) -> Attribu
     cause, alarm = np.zeros(len(own.time), np.int64), np.full(len(own.time), -1)
     head = own.time, own.month, own.hours, cause, shortfall.copy(), source, statuses
     found = Attribution(*head, standing, standing.copy(), alarm, np.ones(len(cause), bool))
-    ordered = _held_by_order(own, standing, potential)
+    limit = _limit_in_force(own, far_below | standing)
+    ordered = _held_by_order(own, limit, standing, potential)
     _book_running(found, own, neighbours, running & ~ordered, far_below)
 
     stop = _stops(found, own, neighbours, potential)
@@ -108,7 +109,7 @@ def _attribute_records(own: Periods, neighbours: Sequence[Neighbour]) -> Attribu
     cause[blank] = _without_data(statuses)[blank]
     standing |= blank & (cause != CODE["no_data"])
     found.lost_kwh[cause == CODE["calm"]] = 0
-    found.unavailable[:] = standing & (cause != CODE["calm"]) & ~(ordered & (own.column("power_limit") > 0))
+    found.unavailable[:] = standing & (cause != CODE["calm"]) & ~(ordered & (limit > 0))
     return found
 
 
@@ -275,11 +276,26 @@ def _without_data(statuses: Statuses) -> Codes:
     return np.array([CODE[cause] for cause in causes])[statuses.codes]
 
 
-def _held_by_order(own: Periods, standing: Mask, potential: Floats) -> Mask:
+def _limit_in_force(own: Periods, held_down: Mask) -> Floats:
+    """Each period's set point in kW; NaN where no order is in force.
+
+    A set point is often stamped a record after the power that obeys it, or before. So a record that was held down
+    takes the order of the next or the last.
+    """
+    limit = own.column("power_limit")
+    unjudged = own.having("missing", "frozen", "out_of_range") & (limit >= 0) & (limit < 0.95 * own.rated_power)
+    limit = np.where(own.having("curtailed") | unjudged, np.nan_to_num(limit), nan)  # Kafka may have dropped it
+    adjacent = np.diff(own.time) < 1.5 * own.step[1:]
+    beside = np.fmin(
+        np.append(np.where(adjacent, limit[1:], nan), nan), np.append(nan, np.where(adjacent, limit[:-1], nan))
+    )
+    obeys = held_down | (np.abs(own.power - beside) <= SAME_CAP * own.rated_power)
+    return np.where(np.isnan(limit) & obeys, beside, limit)
+
+
+def _held_by_order(own: Periods, limit: Floats, standing: Mask, potential: Floats) -> Mask:
     """The periods in which a set point held it down. One above the wind's power does not, nor does it cause a stop."""
-    ordered, limit = own.having("curtailed"), own.column("power_limit")
-    ordered |= own.having("missing", "frozen", "out_of_range") & (limit >= 0) & (limit < 0.95 * own.rated_power)
     binding = ~(np.fmax(potential, own.power) < 0.9 * limit)
     asked_to_stop = ~(limit > 2 * RUNNING * own.rated_power) & ~(potential < WORTH_STARTING * own.rated_power)
-    held: Mask = ordered & np.where(standing, asked_to_stop, binding)
+    held: Mask = ~np.isnan(limit) & np.where(standing, asked_to_stop, binding)
     return held

@@ -132,11 +132,14 @@ def periods_of(run: TurbineRun) -> Periods:
     for alarm in run.all_alarms:
         if alarm.kind == "stopped":  # if it did not stand still, then its meter was wrong
             power[slice(*time.searchsorted([alarm.since, min(alarm.false_until, alarm.cleared)]))] = nan
+        corrected = (event.time for event in alarm.events if "power_scale" in event.evidence)
+        if alarm.kind == "sensor_fault":  # until the detector knew a register's new scale, power was not in kW
+            power[slice(*time.searchsorted([alarm.since, next(corrected, alarm.since)]))] = nan
         if _blames_the_anemometer(alarm):
             wind[_during(time, alarm)] = nan
         elif alarm.kind in (*RUNNING_LOSSES, "stopped", "overperformance"):
             normal[_during(time, alarm)] = False
-    normal &= ~np.isnan(wind)
+    normal &= ~np.isnan(wind + power)
     # What the detector expected is what a healthy turbine makes. Where it had no curve, the power has to do.
     expected = np.where(_having(table, ["scored"]), table["expected_power"].to_numpy(float), nan)
     healthy = np.where(normal & np.isnan(expected), power, expected)
