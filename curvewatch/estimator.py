@@ -14,6 +14,8 @@ from detector.records import PERIOD, Output, Record
 from detector.settings import TurbineSettings
 from detector.signals import DECLARED
 from detector.turbine import Turbine
+from streams.messages.values import number
+from streams.parsing.components import component_of
 from streams.wire import encode_alarm
 
 _FIRST_TIME = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
@@ -100,4 +102,8 @@ def _record(x: Mapping[Hashable, Any], turbine: Turbine) -> Record:
             setattr(record, name, float(value))
         elif name in ("status", "status_category") and value is not None and value == value:  # pandas has NaN for none
             setattr(record, name, str(value))
+        elif isinstance(name, str) and (part := component_of(name)) and not isnan(degrees := number(value)):
+            record.temperatures[part.name] = part.unit.convert(degrees) if part.unit else degrees
+    if "rotor_speed" not in x and "generator_speed" in x:
+        record.rotor_speed = number(x["generator_speed"])
     return record

@@ -105,8 +105,7 @@ class Turbine:
                     settings.barometer_below_hub,
                 )
                 expected = expect(reading, learner.model, settings)
-            if state.sensors.meter.run:
-                state.sensors.meter.compare(expected.z, expected.power, reading.rated_power)
+            state.sensors.compare(reading, expected.power, expected.sigma)
             state.last_score = score = score_of(self.name, reading, expected)
             out.scores.append(score)
 
