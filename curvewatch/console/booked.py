@@ -4,8 +4,6 @@ A farm's accounts take seconds, which an alarm list cannot wait for, so they are
 hold an alarm as it stands, it shows the detector's figure. The two differ only by a log, a review or a missing curve.
 """
 
-import logging
-import threading
 import time
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
@@ -13,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from curvewatch.console.cache import BackgroundCache
 from curvewatch.console.farm_accounts import FarmAccounts
 from curvewatch.console.sources.base import Source
 from curvewatch.console.status import Entry
@@ -21,7 +20,7 @@ from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.tables import as_booked
 from detector.records import DAY
 
-log = logging.getLogger(__name__)
+MOST_FARMS = 10_000  # whose sums are kept: in effect all
 
 
 @dataclass(frozen=True)
@@ -34,37 +33,18 @@ class FarmSums:
 
 
 class Bookings:
-    """Keeps each farm's sums, and renews them when they are asked for and out of date, one farm at a time."""
+    """Keeps each farm's sums, and renews them when they are asked for and out of date."""
 
     def __init__(self, source: Source, accounts: FarmAccounts) -> None:
         self.source, self._accounts = source, accounts
-        self._lock, self._turn = threading.Lock(), threading.Lock()
-        self._sums: dict[str, tuple[Hashable, FarmSums]] = {}  # by farm, with the revision that they were made for
-        self._renewals: dict[str, threading.Thread] = {}
+        self._sums = BackgroundCache(MOST_FARMS, FarmSums())
 
-    def sums(self, farm: str, deadline: float) -> tuple[FarmSums, bool]:
-        """The newest sums that there are by a time of the monotonic clock, and whether they are up to date."""
-        revision = self._accounts.revision(farm)
-        with self._lock:
-            made_for, sums = self._sums.get(farm, (None, FarmSums()))
-            if made_for == revision or not self.source.is_indexed:
-                return sums, made_for == revision
-            if not ((renewal := self._renewals.get(farm)) and renewal.is_alive()):
-                renewal = self._renewals[farm] = threading.Thread(target=self._renew, args=[farm], daemon=True)
-                renewal.start()
-        renewal.join(max(deadline - time.monotonic(), 0))
-        made_for, sums = self._sums.get(farm, (None, sums))
-        return sums, made_for == revision
-
-    def _renew(self, farm: str) -> None:
-        with self._turn:
-            revision, sums = self._accounts.revision(farm), FarmSums()
-            try:
-                if self._accounts.fit_in_memory(farm):
-                    sums = self._sum(farm)
-            except Exception:  # the alarm lists must work without them, and not try again with each request
-                log.exception("The losses of the farm %r cannot be booked.", farm)
-            self._sums[farm] = revision, sums
+    def sums(self, farm: str, patience: float) -> tuple[FarmSums, bool]:
+        """The newest sums that there are within `patience` seconds, and whether they are up to date."""
+        if not (self.source.is_indexed and self._accounts.fit_in_memory(farm)):
+            return FarmSums(), False
+        sums, is_current = self._sums.get(farm, self._accounts.revision(farm), lambda: self._sum(farm), patience)
+        return sums or FarmSums(), is_current
 
     def _sum(self, farm: str) -> FarmSums:
         if not (accounts := self._accounts.of(farm)):
@@ -115,7 +95,7 @@ class BookedEnergy:
     def sums(self, farm: str) -> FarmSums:
         if farm not in self._sums:
             began = time.monotonic()
-            self._sums[farm], is_current = self._bookings.sums(farm, began + self._patience)
+            self._sums[farm], is_current = self._bookings.sums(farm, self._patience)
             self._patience -= time.monotonic() - began
             self.is_provisional |= not is_current
         return self._sums[farm]

@@ -1,5 +1,6 @@
 """Each farm's loss accounts over all the records that the console holds, and what pages derive from them."""
 
+import threading
 from collections.abc import Callable, Hashable
 from math import inf
 from typing import TypeVar
@@ -22,7 +23,8 @@ class FarmAccounts:
     """Made when first asked for, and again once a note, an alarm, the state file or the hour has changed."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._accounts, self._derived = source, Cache(FARMS_KEPT), Cache(RESULTS_KEPT)
+        turn = threading.RLock()
+        self._source, self._accounts, self._derived = source, Cache(FARMS_KEPT, turn), Cache(RESULTS_KEPT, turn)
 
     def of(self, farm: str) -> dict[str, LossAccount]:
         """By turbine. Retired ones are among them. It takes seconds for a large farm. Raises `BadInput`."""

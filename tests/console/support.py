@@ -3,14 +3,21 @@
 import csv
 import json
 import shutil
+import threading
 from base64 import b64encode
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from math import inf
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
 from playwright.sync_api import expect, sync_playwright
+from werkzeug.serving import make_server
 
+from curvewatch.config import Config
+from curvewatch.console.sources.state_file import StateFileSource
+from curvewatch.console.web.access import AccessSettings
+from curvewatch.console.web.app import create_app
+from curvewatch.console.web.sessions import Sessions
 from curvewatch.simulator import ELEVATION, RATED_POWER, Fault, simulate
 from detector.records import DAY, HOUR
 from tests.servers.monitoring import Server
@@ -21,6 +28,7 @@ START, DAYS, SEED = 1_730_419_200.0, 8, 10  # 1 November 2024; the seed gives wi
 PRESENT = START + DAYS * DAY
 ODD = "<img src=x onerror=alert(1)>/Ö #1?"  # a name that must stay text, and survive a URL
 PASSWORD = "a long password"
+PATIENCE_MS = 120_000
 SHARED = ["T05", "T06", "T07", "T08"]
 NAMES = ["T01", "T02", "T03", "T04", *SHARED, ODD]
 FAULTS = [
@@ -74,22 +82,25 @@ class Console(Server):
 
 
 @contextmanager
-def browsing(url, **options):
+def chromium():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    need(path, "chromium is not on PATH")
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as browser:
+        yield browser
+
+
+@contextmanager
+def browsing(url, browser=None, **options):
     """A page in Chromium. It must ask no other server, and no script may fail or be blocked."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    need(chromium, "chromium is not on PATH")
-    expect.set_options(timeout=120_000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        context = browser.new_context(base_url=url, **options)
-        context.set_default_timeout(120_000)
+    expect.set_options(timeout=PATIENCE_MS)
+    with nullcontext(browser) if browser else chromium() as own, own.new_context(base_url=url, **options) as context:
+        context.set_default_timeout(PATIENCE_MS)
         requests, complaints = [], []
         context.on("request", lambda request: requests.append(request.url))
         context.on("weberror", lambda error: complaints.append(str(error.error)))
         context.on("dialog", lambda dialog: (complaints.append("a dialog"), dialog.dismiss()))
         context.on("console", lambda message: "Content Security" in message.text and complaints.append(message.text))
         yield context.new_page()
-        browser.close()
     assert [each for each in requests if not each.startswith(url)] == []
     assert complaints == []
 
@@ -104,10 +115,22 @@ def log_in(page, name):
 
 def open_alarm(page, name):
     page.goto("/")
-    page.get_by_role("link", name=name).click()
+    page.get_by_role("link", name=name).first.click()
     expect(page.get_by_role("heading", level=1)).to_contain_text(name)
 
 
 def press(page, button, answer):
     page.get_by_role("button", name=button, exact=True).click()
     expect(page.locator("#toast")).to_contain_text(answer)
+
+
+@contextmanager
+def serving(state):
+    """The address of a console on a state file, served by this process, which starts far sooner than a `Console`."""
+    app = create_app(StateFileSource(state, Config()), AccessSettings(), Sessions(state.parent / "index"))
+    server = make_server("127.0.0.1", 0, app, threaded=True)
+    threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+    try:
+        yield f"http://127.0.0.1:{server.port}"
+    finally:
+        server.shutdown()

@@ -13,7 +13,7 @@ from werkzeug.routing import BaseConverter
 
 from curvewatch.console.acts import Query
 from curvewatch.console.sources.base import Source
-from curvewatch.console.web import api, context, forms, pages, review
+from curvewatch.console.web import api, context, forms, pages, review, siblings
 from curvewatch.console.web.access import Access, AccessSettings
 from curvewatch.console.web.sessions import Sessions
 from detector.errors import BadInput
@@ -41,7 +41,7 @@ def create_app(source: Source, access: AccessSettings, sessions: Sessions) -> Fl
     app.url_map.converters["name"], app.url_map.merge_slashes = _AnyName, False
     Access(app, access, sessions)
     context.install(app, source)
-    for module in pages, api, review:
+    for module in pages, api, review, siblings:
         app.register_blueprint(module.routes)
 
     report_style = files("curvewatch.report").joinpath("templates/style.css").read_bytes()

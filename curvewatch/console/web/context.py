@@ -29,7 +29,7 @@ T = TypeVar("T")
 PAGE_SIZE = 50  # rows of a list
 FEW = 10  # rows of a list that is not the page's subject
 LONGEST_PERIOD = 3660  # days
-# Seconds that a page waits for the loss events. A live page must show its alarms at once, and asks again in two.
+# Seconds that a page waits for a farm's accounts. A live page must show its alarms at once, and asks again in two.
 LIVE_PATIENCE, STATE_FILE_PATIENCE = 0.1, 3.0
 _ACTS = {"acknowledge": "an acknowledgement", "shelve": "a shelving", "false": "a false mark", "comment": "a comment"}
 
@@ -101,11 +101,16 @@ def farm_cached(farm: str, key: Hashable, make: Callable[[], T]) -> T:
     return _farm_accounts().cached(farm, key, make)
 
 
-def booked(patience: float = 0.0) -> BookedEnergy:
-    """The energy of alarms and incidents. A request's first call says for how long it may wait in all."""
-    patience = patience or (LIVE_PATIENCE if source().is_live else STATE_FILE_PATIENCE)
-    found: BookedEnergy = g.setdefault("booked", BookedEnergy(current_app.extensions["bookings"], patience))
+def booked(seconds: float = 0.0) -> BookedEnergy:
+    """The energy of alarms and incidents. A request's first call may say for how many seconds it can wait in all."""
+    found: BookedEnergy = g.setdefault(
+        "booked", BookedEnergy(current_app.extensions["bookings"], seconds or patience())
+    )
     return found
+
+
+def patience() -> float:
+    return LIVE_PATIENCE if source().is_live else STATE_FILE_PATIENCE
 
 
 def notices() -> list[Notice]:

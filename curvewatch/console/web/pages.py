@@ -1,14 +1,13 @@
 """The pages."""
 
 from collections import defaultdict
-from collections.abc import Callable, Container
+from collections.abc import Container
 from heapq import nlargest
 from math import inf, isnan
 from typing import Annotated
 
 from flask import Blueprint, current_app, g, redirect, request
 from flask.typing import ResponseReturnValue
-from markupsafe import Markup
 from msgspec import Meta, Struct
 
 from curvewatch.console.evidence import Evidence
@@ -16,12 +15,10 @@ from curvewatch.console.load import alarm_load, load_figure
 from curvewatch.console.overview import LATE, farm_overviews, tile
 from curvewatch.console.search import Query, search
 from curvewatch.console.shift import hand_over
-from curvewatch.console.status import Entry
 from curvewatch.console.times import field_time
 from curvewatch.console.web.api import TYPED
 from curvewatch.console.web.context import (
     LONGEST_PERIOD,
-    Period,
     booked,
     chosen_farm,
     chosen_period,
@@ -33,6 +30,7 @@ from curvewatch.console.web.context import (
     status,
 )
 from curvewatch.console.web.forms import arguments, parse_span
+from curvewatch.console.web.sections import alarm_sections, turbine_sections
 from curvewatch.report.labels import STATUS_NAMES
 from detector.kinds import KINDS, PERFORMANCE
 from detector.records import DAY, HOUR
@@ -53,9 +51,6 @@ CONSTANTS = {
     ),
 }
 LATELY, MOST_LATELY = 30 * DAY, 5  # cleared alarms on the fleet page
-# Each gives a card, or nothing.
-ALARM_SECTIONS: list[Callable[[Entry], Markup]] = []
-TURBINE_SECTIONS: list[Callable[[str, Period], Markup]] = []
 
 
 class Arguments(Struct):
@@ -120,7 +115,7 @@ def alarm(key: str) -> ResponseReturnValue:
         entry=entry,
         members=by_turbine,
         around=_days(entry.history.since - DAY, min(entry.history.ended + DAY, status().clock)),
-        sections=[section(entry) for section in ALARM_SECTIONS],
+        sections=alarm_sections(entry),
         figures=figures,
         last_record=last_record,
         is_of_the_curve=KINDS[entry.history.kind].channel == PERFORMANCE,
@@ -146,16 +141,9 @@ def turbine(name: str) -> str:
         counts=counts,
         plans=_plans(period.start, inf, [name]),
         days=_days(period.start, period.end - 1),
-        sections=[section(name, period) for section in TURBINE_SECTIONS],
+        sections=turbine_sections(name, period),
         acts=[note for note in fleet.acts() if note.turbine == name and not note.id],
     )
-
-
-@routes.get("/work")
-def work() -> str:
-    farm = chosen_farm()
-    items, has_history = _evidence().work_list(farm)
-    return _page("work.html", farm=farm, items=items, has_history=has_history)
 
 
 @routes.get("/handover")

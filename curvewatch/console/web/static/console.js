@@ -4,6 +4,7 @@
 const REFRESH_MS = 2000;
 const PATIENCE_MS = 20000; // for a page; an act may wait on Kafka for longer
 const POINTER_REST_MS = 800; // rows must not move under a pointer that is about to click
+const LIVE = "[data-live]:not([data-live] *)"; // the regions that are refreshed
 const TOAST_MS = 10000;
 const theme = localStorage.getItem("theme");
 if (theme) document.documentElement.dataset.theme = theme;
@@ -58,7 +59,7 @@ async function refresh(force = false) {
     if (number !== latest) return;
     if (page.body.dataset.page !== document.body.dataset.page) return location.reload();
     document.title = page.title;
-    for (const fresh of page.querySelectorAll("[data-live]")) {
+    for (const fresh of page.querySelectorAll(LIVE)) {
       const region = byId(fresh.id);
       if (!region || served.get(region.id) === fresh.innerHTML) continue;
       if (!isEdited(region) && (force || !isInUse(region))) replaceRegion(region, fresh);
@@ -115,7 +116,7 @@ function switchTheme() {
 }
 
 addEventListener("DOMContentLoaded", () => {
-  for (const region of document.querySelectorAll("[data-live]")) served.set(region.id, region.innerHTML);
+  for (const region of document.querySelectorAll(LIVE)) served.set(region.id, region.innerHTML);
   if (served.size) setTimeout(keepFresh, REFRESH_MS);
   toast(sessionStorage.getItem("toast") ?? "");
   sessionStorage.removeItem("toast");
