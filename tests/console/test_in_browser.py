@@ -246,7 +246,7 @@ def test_a_replaced_state_file_renews_the_work_list_and_a_damaged_note_gets_a_ba
     page.goto("/work")
     expect(page.locator("main")).to_contain_text("S1")
     config = state.with_name("priced.yaml")
-    config.write_text(two_farms.CONFIG.replace("defaults: {", "defaults: {energy_price: 80, currency: CHF, "))
+    config.write_text(two_farms.CONFIG.replace("defaults: {", "defaults: {price_per_mwh: 80, currency: CHF, "))
     flags = "--config", config, "--state", state, "--out", state.parent, "--no-report", "--jobs", 1
     assert curvewatch("replay", stages / "scada.csv", *flags).returncode == 0  # it has seen all these records
     expect(page.locator("main")).to_contain_text("CHF")

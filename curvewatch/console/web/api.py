@@ -17,10 +17,9 @@ from curvewatch.console.web.context import booked, find_entry, find_turbine, sou
 from curvewatch.console.web.forms import answer, arguments, as_json, author, body, parse_span
 from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.tables import alarm_row, incident_row
-from curvewatch.results.turbine_run import PLANNED_WORK
 from detector.alarms.wording import duration
 from detector.records import DAY
-from streams.notes import Act, Note
+from streams.notes import PLANNED_WORK, Act, Note
 from streams.wire import iso_time
 
 routes = Blueprint("api", __name__, url_prefix="/api")

@@ -13,7 +13,7 @@ from werkzeug.routing import BaseConverter
 
 from curvewatch.console.acts import Query
 from curvewatch.console.sources.base import Source
-from curvewatch.console.web import api, context, forms, pages, review, siblings
+from curvewatch.console.web import api, context, downloads, forms, pages, review, siblings
 from curvewatch.console.web.access import Access, AccessSettings
 from curvewatch.console.web.sessions import Sessions
 from detector.errors import BadInput
@@ -41,7 +41,7 @@ def create_app(source: Source, access: AccessSettings, sessions: Sessions) -> Fl
     app.url_map.converters["name"], app.url_map.merge_slashes = _AnyName, False
     Access(app, access, sessions)
     context.install(app, source)
-    for module in pages, api, review, siblings:
+    for module in pages, api, review, siblings, downloads:
         app.register_blueprint(module.routes)
 
     report_style = files("curvewatch.report").joinpath("templates/style.css").read_bytes()
@@ -62,13 +62,15 @@ def _error_page(error: HTTPException, **fields: object) -> ResponseReturnValue:
     if request.path.startswith("/api/") and not forms.is_plain_form():
         return jsonify(error=error.description, **fields), error.code or 500, headers
     title = "Not saved" if request.method == "POST" and request.blueprint else TITLES.get(error.code or 0, error.name)
-    dates = [name for name in ("from", "to", "since") if name in request.args and error.code == 400]
+    dates = [
+        name for name in ("from", "to", "since", "other_from", "other_to") if name in request.args and error.code == 400
+    ]
     return render_template("message.html", title=title, text=error.description, dates=dates), error.code or 500, headers
 
 
 def _skip_if_unchanged(response: Response) -> Response:
     """An open page asks for itself every two seconds, and mostly gets 304."""
-    if request.method == "GET" and response.status_code == 200 and g.get("user"):
+    if request.method == "GET" and response.status_code == 200 and g.get("user") and response.is_sequence:
         response.headers["Cache-Control"] = "private, no-cache"
         response.add_etag()
         response.make_conditional(request)

@@ -91,6 +91,11 @@ def status() -> FleetStatus:
     return source().status
 
 
+def evidence() -> Evidence:
+    found: Evidence = current_app.extensions["evidence"]
+    return found
+
+
 def accounts(farm: str) -> dict[str, LossAccount]:
     """The loss accounts of a farm's turbines, over all the records held. Requests share them, so change nothing."""
     return _farm_accounts().of(farm)

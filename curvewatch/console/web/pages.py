@@ -6,23 +6,25 @@ from heapq import nlargest
 from math import inf, isnan
 from typing import Annotated
 
-from flask import Blueprint, current_app, g, redirect, request
+from flask import Blueprint, g, redirect, request
 from flask.typing import ResponseReturnValue
 from msgspec import Meta, Struct
 
-from curvewatch.console.evidence import Evidence
 from curvewatch.console.load import alarm_load, load_figure
 from curvewatch.console.overview import LATE, farm_overviews, tile
 from curvewatch.console.search import Query, search
 from curvewatch.console.shift import hand_over
 from curvewatch.console.times import field_time
+from curvewatch.console.web import comparison, downloads, siblings
 from curvewatch.console.web.api import TYPED
+from curvewatch.console.web.cards import card
 from curvewatch.console.web.context import (
     LONGEST_PERIOD,
     booked,
     chosen_farm,
     chosen_period,
     entry_url,
+    evidence,
     find_entry,
     find_farm,
     find_turbine,
@@ -30,7 +32,6 @@ from curvewatch.console.web.context import (
     status,
 )
 from curvewatch.console.web.forms import arguments, parse_span
-from curvewatch.console.web.sections import alarm_sections, turbine_sections
 from curvewatch.report.labels import STATUS_NAMES
 from detector.kinds import KINDS, PERFORMANCE
 from detector.records import DAY, HOUR
@@ -109,13 +110,14 @@ def alarm(key: str) -> ResponseReturnValue:
     members, by_turbine = status().members(key), defaultdict(list)
     for member in members:
         by_turbine[member.turbine].append(member)
-    figures, last_record = _evidence().of_incident(entry, members) if entry.is_incident else _evidence().of_alarm(entry)
+    figures, last_record = evidence().of_incident(entry, members) if entry.is_incident else evidence().of_alarm(entry)
     return _page(
         "alarm.html",
         entry=entry,
         members=by_turbine,
         around=_days(entry.history.since - DAY, min(entry.history.ended + DAY, status().clock)),
-        sections=alarm_sections(entry),
+        job=card(siblings.on_alarm, entry),
+        downloads=downloads.on_alarm(entry),
         figures=figures,
         last_record=last_record,
         is_of_the_curve=KINDS[entry.history.kind].channel == PERFORMANCE,
@@ -129,7 +131,7 @@ def turbine(name: str) -> str:
     period = chosen_period(fleet.clock if isnan(own.last_record) else own.last_record)
     still_open = search(fleet, Query(turbine=name))
     past = [entry for entry in fleet.entries(period.start, period.end, name) if not entry.history.is_open]
-    charts, counts = _evidence().of_turbine(name, period.start, period.end)
+    charts, counts = evidence().of_turbine(name, period.start, period.end)
     return _page(
         "turbine.html",
         name=name,
@@ -141,7 +143,8 @@ def turbine(name: str) -> str:
         counts=counts,
         plans=_plans(period.start, inf, [name]),
         days=_days(period.start, period.end - 1),
-        sections=turbine_sections(name, period),
+        standing=card(siblings.on_turbine, name, period),
+        comparison=card(comparison.on_turbine, name, period),
         acts=[note for note in fleet.acts() if note.turbine == name and not note.id],
     )
 
@@ -179,11 +182,6 @@ def load() -> str:
 
 def _page(template: str, **values: object) -> str:
     return page(template, **CONSTANTS, **values)
-
-
-def _evidence() -> Evidence:
-    found: Evidence = current_app.extensions["evidence"]
-    return found
 
 
 def _days(first: float, last: float) -> dict[str, str]:
