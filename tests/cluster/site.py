@@ -20,7 +20,7 @@ class Site:
         self.sent = 0
         self.input_grown_at = {}  # where the input ended just after it last gained a partition
         self.rate = 50.0  # records a second
-        self._producer, self._receipts = producer, []
+        self._producer, self._receipts, self._note_receipts = producer, [], []
 
     def start_process(self):
         self.processes.append(self.rig.process())
@@ -60,6 +60,9 @@ class Site:
     def send(self, messages):
         self._receipts += [self._producer.send(self.rig.topics.input[0], value, key) for key, value in messages]
 
+    def send_note(self, key, value):
+        self._note_receipts.append(self._producer.send(self.rig.topics.notes_topic, value, key))
+
     def flow_until(self, condition, what):
         deadline = time.monotonic() + RECOVERY_SECONDS
         while not condition():
@@ -89,7 +92,7 @@ class Site:
     def finish(self):
         """Returns how many messages were sent."""
         self._send_records(len(self.records))
-        for receipt in self._receipts:
+        for receipt in self._receipts + self._note_receipts:
             receipt.get(RECOVERY_SECONDS)
         return len(self._receipts)
 

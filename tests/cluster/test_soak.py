@@ -15,8 +15,10 @@ import pandas as pd
 import pytest
 from msgspec.structs import replace
 
+from curvewatch.losses.reviews import Stretch, new_review
 from curvewatch.simulator import Fault, simulate
 from detector.records import DAY, HOUR
+from streams.notes import append_notes, encode_note
 from streams.wire import encode_record
 from tests.cluster.faults import FAULTS
 from tests.cluster.site import RECOVERY_SECONDS, Site
@@ -41,6 +43,8 @@ TROUBLES = [
     ("N3", "gap", 44, 45, 0),
     ("S3", "frozen_anemometer", 47, 48, 0),
     ("N3", "loss", 50, 58, 0.12),
+    ("N1", "pitch_change", 55, DAYS, 2),
+    ("S1", "hot_bearing", 45, 62, 14),
     *(("N4", "stop", day, day + 0.5, 0) for day in range(2, DAYS - 5, 4)),
     *((name, "stop", day, day + 0.3, 0) for day in range(7, DAYS - 5, 9) for name in FARMS["south"]),
     *((name, "stop", 23, 24.5 if name != "N1" else 26, 0) for name in FARMS["north"]),
@@ -57,6 +61,21 @@ def misdated(record):
     return record
 
 
+def reviews():
+    """The notes of an engineer who books the first half of each of N4's stops to the grid."""
+    stops = [START + first * DAY for name, kind, first, *_ in TROUBLES if (name, kind) == ("N4", "stop")]
+    made = (new_review([Stretch("N4", start, start + DAY / 4)], "grid", "", "ana", ()) for start in stops)
+    return [note for review in made for note in review.notes]
+
+
+def loss_events(rig, *source):
+    """The north farm's loss events, as `report` gives them from a state file or else from the topics."""
+    out = rig.folder / ("from-state" if source else "from-topics")
+    done = curvewatch("report", "--config", rig.config_file, "--farm", "north", "--out", out, *source)
+    assert done.returncode == 0, done.stderr
+    return pd.read_csv(out / "loss_events.csv")
+
+
 def plan(luck):
     """Bursts of faults, every kind at least once. One that needs the brokers to answer can only open a burst."""
     weights = {name: weight for name, (_, weight, _) in FAULTS.items() if name not in LEFT_OUT}
@@ -71,8 +90,8 @@ def plan(luck):
     return [burst for burst in bursts if burst]
 
 
-def strike(site, bursts):
-    """Returns the seconds that each recovery took."""
+def strike(site, bursts, notes):
+    """Sends the notes amid the faults, and returns the seconds that each recovery took."""
     recoveries, start = [], time.monotonic()
     site.mend()
     for number, burst in enumerate(bursts):
@@ -87,6 +106,8 @@ def strike(site, bursts):
                 luck = random.Random(f"{SEED} {number} {place}")
                 site.flow_for(luck.uniform(0, 0.6))
                 lasting.enter_context(FAULTS[name][0](site, luck))
+            for note in notes[number :: len(bursts)]:
+                site.send_note(note.uid.encode(), encode_note(note))
         ended = time.monotonic()
         site.mend()
         recoveries.append(time.monotonic() - ended)
@@ -100,7 +121,8 @@ def replayed(rig, records):
     """
     file, east = rig.folder / "scada.jsonl", FARMS["east"]
     file.write_bytes(b"\n".join(encode_record(record) for record in records if record.turbine not in east))
-    done = curvewatch("replay", file, "--config", rig.config_file, "--out", rig.folder, "--no-report", "--jobs", 1)
+    flags = "--config", rig.config_file, "--state", rig.folder / "farm.state", "--no-report", "--jobs", 1
+    done = curvewatch("replay", file, "--out", rig.folder, *flags)
     assert done.returncode == 0, done.stderr
     alarms, incidents = (
         list(map(json.loads, (rig.folder / f"{name}.jsonl").read_text().splitlines()))
@@ -125,8 +147,8 @@ def by_alarm(events):
 def test_after_faults_of_every_kind_the_output_is_that_of_replay(tmp_path, caplog):
     caplog.set_level("CRITICAL", "kafka")  # our own producer complains of every fault
     troubles = [Fault(name, kind, START + a * DAY, START + b * DAY, size) for name, kind, a, b, size in TROUBLES]
-    records = list(simulate([name for names in FARMS.values() for name in names], START, DAYS, troubles, SEED))
-    records = list(map(misdated, records))
+    turbines, notes = [name for names in FARMS.values() for name in names], reviews()
+    records = list(map(misdated, simulate(turbines, START, DAYS, troubles, SEED, temperatures=True)))
     bursts, start = plan(random.Random(SEED)), time.monotonic()
     print(f"\nThe logs are in {tmp_path}")
     with Cluster(tmp_path, *IMPATIENT) as cluster, Rig(cluster, tmp_path) as rig:
@@ -135,7 +157,7 @@ def test_after_faults_of_every_kind_the_output_is_that_of_replay(tmp_path, caplo
         cluster.create(rig.topics.input[0], partitions=3)
         with patient_producer(cluster) as producer:
             site = Site(rig, producer, records, FARMS["east"])
-            recoveries = strike(site, bursts)
+            recoveries = strike(site, bursts, notes)
             under_faults = site.sent
             site.wait_for_brokers()
             sent, ends = site.finish(), site.input_ends()
@@ -155,6 +177,11 @@ def test_after_faults_of_every_kind_the_output_is_that_of_replay(tmp_path, caplo
         assert by_alarm(published()) == by_alarm(alarms)
         assert by_alarm(rig.incidents()) == by_alarm(incidents)
         assert len({event["farm"] for event in incidents}) > 1
+        assert {event["kind"] for event in alarms} > {"control_change", "overheating"}
+        append_notes(tmp_path / "farm.state", notes)
+        booked = loss_events(rig)
+        pd.testing.assert_frame_equal(booked, loss_events(rig, "--state", tmp_path / "farm.state"), rtol=0.01, atol=1)
+        assert booked["reviewed_by"].count() >= len(notes)
         assert sorted(message.key for message, _ in rig.dead_letters()) == sorted(site.rubbish)
     assert [log.name for log in tmp_path.glob("run-*.log") if "Traceback" in log.read_text()] == []
 
