@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from curvewatch.actions.work_list import WorkItem, open_work, ranked, work_list
 from curvewatch.console.cache import Cache
 from curvewatch.console.sources.base import Source
 from curvewatch.console.status import Entry
@@ -34,8 +33,6 @@ WIDTH = 780
 MOST_POINTS = 400
 MOST_CANDIDATES = 6  # turbines to choose neighbours from, where the farm has chosen none
 MOST_SUMMED = 50  # turbines in an incident's figure
-MOST_WITH_HISTORY = 60  # turbines; a work list with their history takes some seconds
-HISTORY = 365 * DAY
 CACHED = 200  # results, each of about 100 KB
 
 
@@ -127,25 +124,6 @@ class Evidence:
 
         alarms = list(self._source.status.entries(start, end, name))
         return self._cache.get((name, other, period), self._revision(name, alarms), draw)
-
-    def work_list(self, farm: str | None) -> tuple[list[WorkItem], bool]:
-        """Best first, and whether faults that keep coming back are in it. That takes the turbines' records."""
-        source, status = self._source, self._source.status
-        turbines = {name: own for name, own in status.turbines.copy().items() if farm in (None, own.view.farm)}
-        if len(turbines) > MOST_WITH_HISTORY:
-            runs = (source.run_without_records(*each) for each in turbines.items())
-            return ranked([item for run in runs for item in open_work(run)]), False
-
-        def make() -> list[WorkItem]:
-            runs = [source.run(name, status.clock - HISTORY, self._end(name)) for name in sorted(turbines)]
-            return work_list(loss_accounts(runs, {}))
-
-        still_open = frozenset(
-            (each.id, each.history.kind) for each in status.open_entries() if each.turbine in turbines
-        )
-        verdicts = tuple(note.uid for note in status.notes.notes() if note.act in ("false", "plan", "undo"))
-        key = frozenset(turbines), status.clock // HOUR, still_open, verdicts, source.is_indexed
-        return self._cache.get(("work", farm), key, make), True
 
     def _around(self, entry: Entry) -> tuple[AlarmHistory, dict[str, LossAccount]] | None:
         """An alarm with its booked energy, and the accounts around its time; None if there are no records of that."""

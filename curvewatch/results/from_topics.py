@@ -18,13 +18,11 @@ from curvewatch.results.alarm_history import alarm_histories
 from curvewatch.results.calendar import Selection, Span, month_at, month_start
 from curvewatch.results.trace import TraceBuilder, records_table
 from curvewatch.results.turbine_run import TurbineRun, attach_incidents
-from detector.curve.saved import NORMAL
 from detector.errors import UnreadableState
 from detector.farm.farm import Farm
 from detector.farm.view import FarmView, MemberView
 from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, PERIOD, AlarmEvent, Output, Score
-from detector.state import stored
 from detector.turbine import Turbine
 from streams.files.writers import score_columns
 from streams.kafka.service.farms.hosted_farm import TRIGGER_PART
@@ -54,8 +52,8 @@ def gather(archive: Archive, config: Config, selection: Selection) -> list[Turbi
     alarms = [event for event in archive.alarms() if period_of(event.turbine) != NEVER]
     incidents = [event for event in archive.incidents() if selection.holds(event.farm)]
     if not archive.unreadable[config.kafka.topics.state]:
-        views = [turbine.view() for turbine, *_ in restored.values()]
-        unread = [name for name, (*_, doubts) in restored.items() if doubts]
+        views = [turbine.view() for turbine, _ in restored.values()]
+        unread = [name for name, (_, doubts) in restored.items() if doubts]
         alarms += close_abandoned(alarms, views, farms, unread)
         incidents += close_abandoned(incidents, views, farms, unread)
     events: dict[str, list[AlarmEvent]] = defaultdict(list)
@@ -72,7 +70,7 @@ def gather(archive: Archive, config: Config, selection: Selection) -> list[Turbi
     runs, alarms_known_from = [], archive.complete_from(config.kafka.topics.alarms)
     retired = {note.turbine for note in notes[""].standing("retire")} - states.keys()
     for name in sorted({*restored, *builders}):
-        turbine, reference, doubts = restored.get(name) or restore_turbine(fleet, name, None)
+        turbine, doubts = restored.get(name) or restore_turbine(fleet, name, None)
         if name not in builders and turbine.clock < period_of(name).start:
             # One blank record, so that a turbine which was silent throughout is in the accounts.
             builders[name].add(
@@ -84,7 +82,7 @@ def gather(archive: Archive, config: Config, selection: Selection) -> list[Turbi
         )
         if doubts or name not in states:  # it has started afresh here, which says nothing of the service
             run.view = replace(run.view, unjudged="", unjudged_why="")
-        run.reference, run.member, run.period = reference, members.get(name, MemberView()), period_of(name)
+        run.member, run.period = members.get(name, MemberView()), period_of(name)
         run.alarms_known_from, run.is_retired = alarms_known_from, name in retired
         runs.append(run)
     attach_incidents(runs, incidents, [incident for farm in farms for incident in farm.incidents], notes)
@@ -144,18 +142,15 @@ def farm_view(farm: str, parts: Mapping[str, bytes], config: Config) -> FarmView
     ).view()
 
 
-def restore_turbine(
-    fleet: Fleet, name: str, parts: Mapping[str, bytes] | None
-) -> tuple[Turbine, list[float], list[str]]:
-    """Open a turbine's stored state. Also returns its frozen reference curve, and notes for the reader."""
+def restore_turbine(fleet: Fleet, name: str, parts: Mapping[str, bytes] | None) -> tuple[Turbine, list[str]]:
+    """Open a turbine's stored state. Also returns notes for the reader, if it is not as the service has it."""
     out = Output()
     try:
         turbine = fleet.restore(name, parts, out, in_farm=True)
     except UnreadableState as error:
-        return fleet.open(name), [], [f"Its curve is not shown, as its stored state cannot be read: {error}."]
-    if out.notes:
-        return turbine, [], ["It was judged with other settings. Give the service's own --config to see its curve."]
-    return turbine, stored.load(parts).learners[NORMAL].model.reference if parts else [], []
+        return fleet.open(name), [f"Its curve is not shown, as its stored state cannot be read: {error}."]
+    doubt = "It was judged with other settings. Give the service's own --config to see its curve."
+    return turbine, [doubt] if out.notes else []
 
 
 def _traced(scores: Iterable[Score]) -> tuple[dict[str, TraceBuilder], dict[str, Counter[str]]]:

@@ -30,7 +30,7 @@ groups:
     budget_mwh: {[600] * 12}
     price_per_mwh: 80
     currency: EUR
-    availability_guarantee: 0.97
+    availability_guarantee: 0.99
   south: {{turbines: [S*], farm: "{HOSTILE}", rated_power: {1.5 * RATED_POWER}}}
 """
 FAULTS = [
@@ -97,7 +97,7 @@ def test_the_statement_says_what_its_table_says_in_an_owners_words(fleet):
         assert f"worth {80 * produced:,.0f} EUR" in north.inner_text()
         assert f"ana: {HOSTILE} Substation" in north.locator(".events").inner_text()
         actual, _, shortfall = numbers(north.locator(".availability tr:has-text('By time') .n").all_inner_texts()[:3])
-        assert shortfall == pytest.approx(produced * (97 / actual - 1), rel=0.01)
+        assert shortfall == pytest.approx(produced * (99 / actual - 1), rel=0.01)
         assert "N4 had stopped reporting" in north.inner_text()
 
         assert south.locator("h1").inner_text() == f"{HOSTILE}, January 2024"
