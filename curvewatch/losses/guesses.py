@@ -49,7 +49,14 @@ def estimate_the_rest(found: Attribution, own: Periods, farm: Sequence[Periods])
     rows = np.flatnonzero((found.source == SOURCE["nothing"]) & (stops | (found.cause == CODE["no_data"])))
     known = ~np.isnan(own.potential)
     if not own.potential[known].any():
-        found.lost_kwh[rows[stops[rows]]] = nan
+        site = own.run.view.site_yield  # of records that are not at hand, if there were any
+        if site.energy_kwh:
+            found.lost_kwh[rows], found.source[rows] = (
+                found.hours[rows] * site.energy_kwh / site.hours,
+                SOURCE["mean_power"],
+            )
+        else:
+            found.lost_kwh[rows[stops[rows]]] = nan
         return
     time, power, mean = own.time[known], own.potential[known], np.zeros(len(rows))
     for month in np.unique(found.month[rows]):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from curvewatch.losses.account import LossAccount, key_figures, loss_table
@@ -40,8 +39,8 @@ def line_totals(events: pd.DataFrame) -> "pd.Series[float]":
 
 
 def stretches_of(events: pd.DataFrame) -> list[Stretch]:
-    """The fewest stretches that cover these rows of `loss_events` and no others, as their index shows."""
-    is_first = (np.diff(events.index, prepend=-2) != 1) | (events["turbine"] != events["turbine"].shift())
+    """The time of these loss events, with those that adjoin as one stretch."""
+    is_first = (events["start"] > events["end"].shift()) | (events["turbine"] != events["turbine"].shift())
     runs = events.groupby(is_first.cumsum()).agg({"turbine": "first", "start": "first", "end": "last"})
     return [Stretch(*row) for row in runs.itertuples(index=False, name=None)]
 

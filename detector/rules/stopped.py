@@ -6,7 +6,7 @@ from math import inf, nan
 from detector.curve.expectation import Expectation
 from detector.intake.reading import Reading
 from detector.intake.sensors import RUNNING
-from detector.records import HOUR, Finding
+from detector.records import HOUR, PERIOD, Finding
 from detector.rules.rule import Context, Rule, seconds_since
 from detector.signals import RANGES
 
@@ -15,6 +15,7 @@ GOOD_POWER = 0.1  # of rated, where there is a curve to say so
 # Gusts stop a turbine at a mean wind well under its cut-out, and it waits for less still before it restarts.
 STORM_MARGIN, RESTART_MARGIN = 5.0, 9.0  # m/s
 RESTART_RECORDS = 3  # a start that fails within half an hour is the same stop
+FULL_POWER = 0.8  # of the expected: it ran for nearly all of the record
 OUT_OF_THE_WIND = 45.0  # degrees of yaw error
 TRICKLE_MARGIN = 1.5  # times the power that the meter showed in good wind: less is no restart
 HIGHEST_WIND = RANGES["wind_speed"][1]
@@ -41,7 +42,9 @@ class Stopped(Rule):
             self.storm = settings.cut_out - STORM_MARGIN <= wind <= HIGHEST_WIND
             if not self.hours:
                 return None
-            self.restarted += 1
+            # A slow logger's record of full power stands for several periods of running.
+            is_full = reading.power >= FULL_POWER * expected.power
+            self.restarted += max(round(reading.hours * HOUR / PERIOD), 1) if is_full else 1
             if not self.active or self.restarted >= RESTART_RECORDS:
                 self.since, self.hours, self.lost_kwh, self.active = inf, 0.0, 0.0, False
                 self.trickle = 0.0
