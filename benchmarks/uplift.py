@@ -44,7 +44,7 @@ def try_date(farm, name, at, days):
     own = test.periods
     better = replace(test, periods=replace(own, power=own.power * (1 + INJECTED * (own.time >= at))))
     used = {each.name: farm[each.name] for each in uplift.references if not each.left_out}
-    moved = assess(better, used, before, after, check_references=False).estimate.share - uplift.estimate.share
+    moved = assess(better, used, before, after, thorough=False).estimate.share - uplift.estimate.share
     return uplift, moved, {"turbines": [name, *used][:GROUP], "at": at, "days": days}
 
 
@@ -70,7 +70,7 @@ def beside_wind_up(args, farm, cases):
         at, group = case["at"], {name: farm[name] for name in case["turbines"]}
         periods = Window(at - args.days * DAY, at), Window(at, at + args.days * DAY)
         for name, estimate in answer.items():
-            ours.append(assess(farm[name], group, *periods, check_references=False).estimate.share)
+            ours.append(assess(farm[name], group, *periods, thorough=False).estimate.share)
             theirs.append(estimate)
     if ours:
         rms = 100 * np.sqrt(np.mean(np.square([ours, theirs]), axis=1))

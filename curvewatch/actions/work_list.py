@@ -2,16 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from math import isnan, nan
+from math import inf, isnan, nan
 from typing import NamedTuple
 
-from markupsafe import Markup
 from msgspec.structs import replace
 
 from curvewatch.actions.recurring import LOSSES, WEATHER, FarmHistory
 from curvewatch.losses.account import LossAccount
 from curvewatch.losses.site_yield import site_yield_of
-from curvewatch.report.html import moment, money, number, render
+from curvewatch.report.html import moment, money, number
 from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.turbine_run import TurbineRun
 from curvewatch.siblings.ranking import Standing
@@ -37,6 +36,7 @@ TITLES = {str(kind): info.title for kind, info in KINDS.items()} | {
 # These can all be one shortfall of the rotor, so a turbine gets one job for them.
 ROTOR_KINDS = (BEHIND, LOSSES.kind, STANDING_OFFSET, *LOSSES.causes)
 LASTING_INCIDENT = 3 * DAY  # a grid fault, a storm or a curtailment is usually over by then
+LULL = 4 * DAY  # a fault can go unnoticed for so long in light wind, so its next alarm is the same trouble
 MIN_NORTH_ERROR = 10.0  # degrees; sector management and wake steering need the heading about this well
 STALE_OFFSET = 92 * DAY  # an offset with no estimate for so long is no longer known
 
@@ -113,17 +113,6 @@ def farm_work(
     return items + [_as_one(incident, members) for (incident, _), members in shared.items()]
 
 
-def work_list(accounts: Mapping[str, LossAccount]) -> list[WorkItem]:
-    from curvewatch.actions.analysis import Analysis
-
-    return Analysis(accounts).jobs
-
-
-def work_list_html(items: Sequence[WorkItem], turbines: Sequence[str]) -> Markup:
-    anchors = {name: f"turbine-{number}" for number, name in enumerate(turbines, 1)}
-    return Markup(render("curvewatch.actions", "work_list.html", items=items, anchors=anchors, unfolded=10))
-
-
 def open_work(run: TurbineRun) -> list[WorkItem]:
     """The jobs that need no records: open faults, and a standing offset."""
     return [_item(run, action) for action in _priced_once(_open_actions(run, run.view.site_yield))]
@@ -156,8 +145,13 @@ def _open_at_end(run: TurbineRun) -> Iterator[AlarmHistory]:
 
 
 def _at_end(run: TurbineRun, alarm: AlarmHistory) -> AlarmEvent:
-    """The alarm at the end of the period. What it shared with the farm's weather does not count towards its age."""
-    since = max(alarm.since, *map(alarm.shared_until, WEATHER))
+    """The alarm at the end of the period. Its age counts from before any lull, and leaves out the farm's weather."""
+    since = inf
+    for each in reversed(run.all_alarms[: run.all_alarms.index(alarm) + 1]):
+        if each is alarm or (
+            each.kind == alarm.kind and each.ended > since - LULL and not (each.is_false or each.incident)
+        ):
+            since = max(each.since, *map(each.shared_until, WEATHER))
     return replace(alarm.diagnosis, time=alarm.latest.time if isnan(run.end) else run.end, since=since)
 
 
@@ -210,7 +204,7 @@ def _against_siblings(
         yield Action("anemometer_bias", text, 0.0, 0.0, 0.0)
     if odd:
         # The job of a turbine that is behind has the price. Otherwise only that of a lower top power is known.
-        mwh = 0.0 if is_behind else next((each.mwh_per_year for each in odd if each.mwh_per_year > 0), nan)
+        mwh = next((each.mwh_per_year for each in odd if each.mwh_per_year > 0 and not is_behind), nan)
         text = f"Compare its controller's parameters with its siblings'. {' '.join(map(str, odd))}"
         yield Action("odd_setting", text, *yearly(site, mwh, mwh, mwh))
 

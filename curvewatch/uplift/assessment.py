@@ -95,11 +95,11 @@ def assess(
     before: Window,
     after: Window,
     changed: Collection[str] = (),
-    check_references: bool = True,
+    thorough: bool = True,
 ) -> Uplift:
     """Compare two periods against the turbines of `farm` that are not known to have `changed`. Raises `CannotAssess`.
 
-    With `check_references`, each reference is tested against the others, and dropped if it has changed too.
+    If it is `thorough`, it uses every record, tests each reference against the others, and drops one that has changed.
     """
     before, after = (_covered(test, span, name) for span, name in ((before, "before"), (after, "after")))
     others = [each for each in farm.values() if each is not test]
@@ -110,7 +110,7 @@ def assess(
     references = [
         Reference(each.name, left_out="It was changed too.") for each in alike[:MAX_REFERENCES] if each.name in changed
     ]
-    checks = _round_robin(candidates, before, after) if check_references else {}
+    checks = _round_robin(candidates, before, after) if thorough else {}
     while (
         len(checks) > 2
         and (worst := max(checks.items(), key=lambda each: abs(each[1].share) / each[1].margin))[1].is_significant
@@ -118,7 +118,7 @@ def assess(
         references.append(Reference(*worst, "It changed against the other references."))
         candidates = [each for each in candidates if each.name != worst[0]]
         checks = _round_robin(candidates, before, after)
-    sample = sample_of(test, candidates, before, after)
+    sample = sample_of(test, candidates, before, after, thin=not thorough)
     if not _is_enough(sample):
         raise CannotAssess(
             f"{test.name} and its references ran normally together on under {MIN_DAYS} days of a period."
@@ -168,7 +168,7 @@ def _round_robin(references: Sequence[Turbine], before: Window, after: Window) -
     """Each reference's change against the others."""
     checks = {}
     for each in references if len(references) > 1 else ():
-        sample = sample_of(each, [other for other in references if other is not each], before, after)
+        sample = sample_of(each, [other for other in references if other is not each], before, after, thin=True)
         if _is_enough(sample):
             fit = fit_uplift(sample)
             checks[each.name] = Estimate(fit.share, _margin(fit.variance_before + fit.variance_after, before, after))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from curvewatch.losses.account import LossAccount
 from curvewatch.losses.site_yield import site_yield_of
 from curvewatch.report.html import count, moment, money, number, render
 from curvewatch.uplift import figures
@@ -99,13 +98,6 @@ def changes_html(effects: Sequence[Effect], anchors: Mapping[str, str]) -> Marku
 def years_html(years: Sequence[Year]) -> Markup:
     """The report's section on performance year on year; empty without a second year."""
     return Markup(_render("years.html", years=years))
-
-
-def report_sections(accounts: Mapping[str, LossAccount], shown: Sequence[str]) -> Markup:
-    from curvewatch.actions.analysis import Analysis
-    from curvewatch.actions.sections import farm_sections
-
-    return farm_sections(Analysis(accounts, shown), {})
 
 
 def _render(template: str, **values: object) -> str:

@@ -16,6 +16,7 @@ from detector.curve.bins import method_of_bins
 from detector.records import DAY, HOUR
 
 TURBULENCE_WINDOW = "2h"
+THINNED_RECORDS = 27_000  # two years of running, at two an hour. Records closer together tell much the same
 NORTH_STEP = 8.0  # degrees: a week's direction that is further from the others' has had its north moved
 
 
@@ -121,10 +122,13 @@ def farm_turbines(farm: Sequence[Periods]) -> dict[str, Turbine]:
     return {each.run.name: Turbine(each, ice) for each in farm}
 
 
-def sample_of(test: Turbine, references: Sequence[Turbine], before: Window, after: Window) -> Sample:
-    """Line up the usable records of both periods."""
+def sample_of(
+    test: Turbine, references: Sequence[Turbine], before: Window, after: Window, thin: bool = False
+) -> Sample:
+    """Line up the usable records of both periods. With `thin`, long periods give only every few of theirs."""
     own = test.periods
     rows = np.flatnonzero(test.usable & (before.holds(own.time) | after.holds(own.time)))
+    rows = rows[:: len(rows) // THINNED_RECORDS + 1 if thin else 1]
     time = own.time[rows]
     powers = np.array([each.reference_power(time) for each in references])
     # The work may have turned the test turbine, so its direction serves only to break a tie between two references.
@@ -152,21 +156,25 @@ def left_out(test: Turbine, sample: Sample, span: Window) -> dict[str, int]:
 
 def _common_direction(time: Floats, turbines: Sequence[Turbine]) -> Floats:
     """The turbines' median direction, after northing: each is turned to agree with the others, week by week."""
-    table = pd.DataFrame(np.transpose([each.at(time, each.direction) for each in turbines])).dropna(axis=1, how="all")
-    if table.empty:
+    table = np.transpose([each.at(time, each.direction) for each in turbines])
+    counts = np.isfinite(table).sum(axis=0)
+    if not counts.any():
         return np.zeros(len(time))
-    anchor = table[table.count().idxmax()]
-    table -= _circular_median(table.sub(anchor, axis=0).T).fillna(0)
-    weekly = _wrap(table.sub(_circular_median(table), axis=0)).groupby(time // WEEK).transform("median")
-    table -= weekly.where(weekly.abs() > NORTH_STEP, 0)
-    return np.asarray(_circular_median(table).ffill().bfill() % 360, float)
+    table = (table - np.nan_to_num(_circular_median(table.T - table[:, counts.argmax()])))[:, counts > 0]
+    apart = pd.DataFrame(_wrap(table - _circular_median(table)[:, None]))
+    weekly = apart.groupby(time // WEEK).transform("median").to_numpy()
+    table -= np.where(np.abs(weekly) > NORTH_STEP, weekly, 0)
+    return np.asarray(pd.Series(_circular_median(table)).ffill().bfill() % 360, float)
 
 
-def _circular_median(table: pd.DataFrame) -> "pd.Series[float]":
-    """The median of each row of angles, in degrees."""
-    mean = np.degrees(np.angle(np.nansum(np.exp(1j * np.radians(table.to_numpy())), axis=1)))
-    return pd.Series(_wrap(table.sub(mean, axis=0)).median(axis=1) + mean)
+def _circular_median(table: Floats) -> Floats:
+    """The median of each row of angles, in degrees, without their NaNs."""
+    radians = np.radians(table, dtype=np.float32)
+    mean = np.degrees(np.arctan2(np.nansum(np.sin(radians), axis=1), np.nansum(np.cos(radians), axis=1)))
+    ordered = np.sort(_wrap(table - mean[:, None]), axis=1)  # NaN sorts last
+    count, rows = np.isfinite(ordered).sum(axis=1), np.arange(len(table))
+    return np.asarray(mean + (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2, float)
 
 
-def _wrap(degrees: pd.DataFrame) -> pd.DataFrame:
-    return (degrees + 180) % 360 - 180
+def _wrap(degrees: Floats) -> Floats:
+    return np.asarray(degrees - 360 * np.rint(degrees / 360), float)

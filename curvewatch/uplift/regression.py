@@ -59,26 +59,27 @@ class Fit(NamedTuple):
 
 def fit_uplift(sample: Sample) -> Fit:
     """The uplift as a share of the energy that the turbine would have made in the later period's records."""
-    angles = np.outer(np.radians(sample.direction), np.arange(1, HARMONICS + 1))
-    by_direction = np.column_stack([np.ones(len(angles)), np.sin(angles), np.cos(angles)])
-    weather = np.column_stack([by_direction[:, 1:], by_direction * sample.turbulence[:, None]])
-    gain, robustness = np.zeros(len(angles)), np.ones(len(angles))
+    angles = np.outer(np.arange(1, HARMONICS + 1), np.radians(sample.direction))
+    by_direction = np.vstack([np.ones(len(sample.time)), np.sin(angles), np.cos(angles)])
+    weather = np.vstack([by_direction[1:], by_direction * sample.turbulence])
+    gain, robustness = np.zeros(len(sample.time)), np.ones(len(sample.time))
     for _ in range(ROUNDS):
         predicted, precision = _predict(sample, sample.power - gain)
         scatter, excess = np.interp(predicted, LOADS, SCATTER), sample.power - predicted
-        step = _hats(predicted, STEP_LOADS) * (predicted * sample.after)[:, None]
-        design = np.column_stack([step, _hats(predicted, LOADS), weather * scatter[:, None]])
+        step = _hats(predicted, STEP_LOADS) * (predicted * sample.after)
+        design = np.vstack([step, _hats(predicted, LOADS), weather * scatter])  # a row for each term
         for _ in range(2):
             weight = robustness * precision**2 / scatter
             weight /= weight.mean()
-            inverse = np.linalg.inv(design.T @ (design * weight[:, None]) + RIDGE * np.eye(design.shape[1]))
-            coefficients = inverse @ (design.T @ (weight * excess))
-            residual = excess - design @ coefficients
+            weighted = design * np.sqrt(weight)
+            inverse = np.linalg.inv(weighted @ weighted.T + RIDGE * np.eye(len(design)))
+            coefficients = inverse @ (design @ (weight * excess))
+            residual = excess - coefficients @ design
             size = np.abs(residual) / scatter
             robustness = 1 / (1 + (size / (CAUCHY_SCALE * 1.48 * np.median(size) + 1e-9)) ** 2)
-        gain = step @ coefficients[: len(STEP_LOADS)]
+        gain = coefficients[: len(STEP_LOADS)] @ step
     unchanged = float((sample.power - gain)[sample.after].sum())
-    influence = design @ (inverse[:, : len(STEP_LOADS)] @ step.sum(axis=0)) * weight * residual / unchanged
+    influence = (inverse[:, : len(STEP_LOADS)] @ step.sum(axis=1)) @ design * weight * residual / unchanged
     # The sandwich estimator of an M-estimate: the slope of Cauchy's influence function is w(2w - 1).
     influence *= robustness.mean() / (robustness * (2 * robustness - 1)).mean()
     before, after = (_clustered_variance(influence[rows], sample.time[rows]) for rows in (~sample.after, sample.after))
@@ -113,8 +114,8 @@ def _smoothed_sums(cell: NDArray[np.intp], power: Floats) -> Floats:
 
 
 def _hats(values: Floats, knots: ArrayLike) -> Floats:
-    """The basis of the functions that are linear between the knots."""
-    return np.column_stack([np.interp(values, np.asarray(knots), unit) for unit in np.eye(np.size(knots))])
+    """The basis of the functions that are linear between the knots, with a row for each."""
+    return np.array([np.interp(values, np.asarray(knots), unit) for unit in np.eye(np.size(knots))])
 
 
 def _clustered_variance(influence: Floats, time: Floats) -> float:

@@ -50,7 +50,7 @@ def assess_changes(test: Turbine, farm: Mapping[str, Turbine]) -> Iterator[Effec
         before = Window(max(time - reach, change.since, *earlier), time)
         after = Window(time, min([time + reach, run.period.end, *later, *(each for each in faults if each > time)]))
         changed = changed_between(farm, before.start, after.end)
-        result = _attempt(test, farm, before, after, changed, check_references=change.moves_power)
+        result = _attempt(test, farm, before, after, changed, thorough=change.moves_power)
         yield Effect(test.name, change, *((result, "") if isinstance(result, Uplift) else (None, str(result))))
 
 
@@ -60,9 +60,9 @@ def _attempt(
     before: Window,
     after: Window,
     changed: set[str],
-    check_references: bool = True,
+    thorough: bool = True,
 ) -> Uplift | CannotAssess:
     try:
-        return assess(test, farm, before, after, changed, check_references)
+        return assess(test, farm, before, after, changed, thorough)
     except CannotAssess as error:
         return error

@@ -31,7 +31,7 @@ def years_of(test: Turbine, farm: Mapping[str, Turbine]) -> list[Year]:
         later = Window(start, min(start + YEAR, run.end))
         first = Window(began, began + later.end - later.start)
         try:
-            estimate = assess(test, farm, first, later, check_references=False).estimate
+            estimate = assess(test, farm, first, later, thorough=False).estimate
         except CannotAssess:
             estimate = None
         years.append(Year(test.name, number, later, test.own_curve_change(first, later), estimate))

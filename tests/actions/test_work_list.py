@@ -1,5 +1,6 @@
 """The work list, on a simulated farm and on alarms made for the purpose."""
 
+import re
 from dataclasses import replace
 from math import cos, inf, isnan, radians
 
@@ -7,14 +8,16 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from curvewatch.actions import open_work, work_list
-from curvewatch.actions.work_list import work_list_html
-from curvewatch.losses.account import loss_accounts
+from curvewatch.actions.analysis import Analysis
+from curvewatch.actions.sections import work_list_html
+from curvewatch.actions.work_list import open_work
+from curvewatch.losses.account import loss_accounts, loss_events
 from curvewatch.losses.site_yield import site_yield_of
+from curvewatch.results.calendar import Span
 from curvewatch.simulator import RATED_POWER, Fault
 from detector.actions import lasting_offset, open_actions
 from detector.farm.view import StandingOffset
-from detector.records import HOUR, AlarmEvent, Status
+from detector.records import DAY, HOUR, AlarmEvent, Status
 from detector.site_yield import SiteYield
 from streams.notes import Note, NoteBook
 from tests.report.support import HOSTILE, SETTINGS, day, farm, replayed
@@ -47,6 +50,10 @@ def accounts(runs):
     return loss_accounts(list(runs.values()), {})
 
 
+def work_list(accounts):
+    return Analysis(accounts).jobs
+
+
 def a_year_of(power):
     return np.nanmean(power) * 8.766
 
@@ -68,8 +75,8 @@ def test_it_lists_each_turbines_own_fault_at_its_yearly_cost_and_nothing_else(ac
         assert 0 < item.low < item.mwh_per_year < item.high
         assert item.value_per_year == pytest.approx(60 * item.mwh_per_year)
         assert item.alarm in {alarm.id for alarm in accounts[item.turbine].periods.run.alarms}
-    page = work_list_html(items, list(accounts))
-    assert f'href="#alarm-{yaw.alarm}"' in page
+    page = work_list_html(Analysis(accounts), {yaw.alarm: "its-picture", "T02": "second"})
+    assert set(re.findall('href="#(.*?)"', page)) == {"its-picture", "second"}  # only what the page holds
     assert "<script>" not in page
 
 
@@ -91,50 +98,101 @@ def test_alarms_marked_false_are_left_out(runs):
     assert items == []
 
 
-def test_a_stop_of_the_whole_farm_is_no_turbines_job():
-    stops = [Fault(f"T0{number}", "stop", day(8), inf) for number in (1, 2, 3, 4)]
-    runs = replayed(farm(4, 10, stops)).values()
-    assert all(run.view.open_alarms for run in runs)
-    assert work_list(loss_accounts(list(runs), {})) == []
+@pytest.fixture(scope="module")
+def outage():
+    """Three of four turbines stop together on day 8, and stay down."""
+    return replayed(farm(4, 14, [Fault(f"T0{number}", "stop", day(8), inf) for number in (1, 2, 3)]))
 
 
-def alarm(kind, severity="warning", loss=0.1, **evidence):
-    return AlarmEvent("id", "T01", 0, "raised", kind, severity, 0, "", loss, 1000, evidence)
+def as_of(runs, number):
+    return work_list(loss_accounts([replace(run, period=Span(end=day(number))) for run in runs.values()], {}))
+
+
+def test_a_shared_stop_is_no_job_at_first_and_one_job_once_it_lasts(outage):
+    assert as_of(outage, 10) == []
+    [job] = as_of(outage, 14)
+    assert (job.turbines, job.is_stop, job.alarm) == (("T01", "T02", "T03"), True, outage["T01"].incidents[0].id)
+    assert job.mwh_per_day == pytest.approx(3 * outage["T01"].view.site_yield.annual_mwh / 365.25, rel=0.1)
+    assert isnan(job.mwh_per_year)
+
+
+def test_a_past_period_has_the_jobs_of_its_end_and_a_young_loss_is_priced_by_the_day(runs):
+    jobs = {job.kind: job for job in as_of(runs, 41.9)}
+    assert jobs.keys() == {"derate", "recurring_stop"}
+    assert isnan(jobs["derate"].mwh_per_year)
+    assert jobs["derate"].worth.startswith(f"{jobs['derate'].mwh_per_day:.1f} MWh a day, worth ")
+
+
+@pytest.mark.parametrize(
+    ("names", "starts", "listed"),
+    [(["T01"], (8, 15, 22), True), (["T01"], (8, 9, 10, 11), False), (["T01", "T02"], (8, 15, 22), False)],
+    ids=["alone in three weeks", "a burst", "shared"],
+)
+def test_stops_recur_only_if_they_are_its_own_and_spread_over_weeks(names, starts, listed):
+    spans = [(day(start), day(start + 0.9)) for start in starts]
+    logs = {name: [Status(*span, "Converter trip", "Forced outage") for span in spans] for name in names}
+    runs = replayed(farm(3, 26, [Fault(name, "stop", *span) for name in names for span in spans]), logs=logs)
+    assert [job.kind for job in as_of(runs, 26)] == ["recurring_stop"] * listed
+
+
+def test_a_loss_that_keeps_coming_back_is_a_job_at_its_booked_rate():
+    accounts = loss_accounts(
+        list(replayed(farm(1, 60, [Fault("T01", "loss", day(n), day(n + 2), 0.3) for n in (15, 30, 45)])).values()), {}
+    )
+    [job] = work_list(accounts)
+    booked = loss_events(accounts).query("cause == 'underperformance'").energy_kwh.sum()
+    assert (job.kind, job.mwh_per_year) == ("recurring_loss", pytest.approx(booked / 1000 * 365.25 / 60, rel=0.02))
+    assert 0 < job.low < job.mwh_per_year < job.high
+
+
+def alarm(kind, severity="warning", loss=0.1, days=30, **evidence):
+    return AlarmEvent("id", "T01", days * DAY, "raised", kind, severity, 0, "", loss, 1000, evidence)
+
+
+ENCODER = {"nacelle_direction": "keeps stepping"}
 
 
 @pytest.mark.parametrize(
     ("event", "mwh"),
     [
-        (alarm("stopped"), 4000),
-        (alarm("stopped", status="Annual service"), 4000),  # it has outlasted the work
+        (alarm("stopped"), "11 a day"),
+        (alarm("stopped", status="Annual service"), "11 a day"),  # it has outlasted the work
         (alarm("stopped", "info", status="Annual service"), None),
         (alarm("stopped", status="Grid outage"), None),
         (alarm("icing"), None),
         (alarm("underperformance", farm_wide="true"), None),
-        (alarm("underperformance"), 400),
-        (alarm("sensor_fault", wind_speed="reads high", wind_speed_error=0.06), 0),
+        (alarm("underperformance"), "400"),
+        (alarm("underperformance", days=4), "1 a day"),
+        (alarm("sensor_fault", wind_speed="reads high", wind_speed_error=0.06), "0"),
+        (alarm("sensor_fault", "info", **ENCODER, shifted_at="1970-01-25T00:00:00Z"), "0"),
+        (alarm("sensor_fault", "info", **ENCODER, shifted_at="1970-01-02T00:00:00Z"), None),
+        (alarm("control_change", "info", signal="pitch"), None),
+        (alarm("overheating", "info"), None),
+        (alarm("overheating"), "0"),
     ],
 )
 def test_what_an_open_alarm_is_worth(event, mwh):
-    assert [round(action.mwh_per_year) for action in open_actions([event], SITE)] == ([] if mwh is None else [mwh])
+    jobs = open_actions([event], SITE)
+    worth = [f"{job.mwh_per_day:.0f} a day" if isnan(job.mwh_per_year) else f"{job.mwh_per_year:.0f}" for job in jobs]
+    assert worth == ([] if mwh is None else [mwh])
 
 
 def test_an_unconfirmed_loss_may_be_nothing_and_a_young_turbines_cost_is_unknown():
     [doubtful] = open_actions([alarm("underperformance", "info", awaits="neighbours")], SITE)
     assert doubtful.low == 0
     events = [alarm("stopped"), alarm("derate", power_cap=600), alarm("yaw_misalignment", yaw_error=20)]
-    assert all(isnan(action.mwh_per_year) for action in open_actions(events, SiteYield()))
+    assert all(isnan(each.mwh_per_year) and isnan(each.mwh_per_day) for each in open_actions(events, SiteYield()))
 
 
 @pytest.mark.parametrize(
     ("months", "degrees"),
     [
         ([6, 5, 7, 4, 6, 8], 6),
-        ([-5, -5, -5], -5),
-        ([9], None),
+        ([-5, -5, -5, -5], -5),
+        ([9, 9], None),
         ([1, 2, 3, 2, 1, 3], None),
         ([8, 8, 8, 8, 1, 0], None),  # mended
-        ([0, 0, 0, 0, 9, 9], 9),  # new
+        ([0, 0, 9, 9, 9, 9], 9),  # new
     ],
 )
 def test_an_offset_must_stay_clear_of_zero(months, degrees):

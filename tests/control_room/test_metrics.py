@@ -165,15 +165,15 @@ def test_an_incident_is_one_series_and_names_the_alarms_that_it_stands_for():
 def test_the_work_list_has_the_reports_figures_without_false_alarms_and_those_of_incidents():
     site = SiteYield(hours=8766, energy_kwh=4e6, sensitivity_kwh=3e6, square_kw2h=4e9, rated_power=2050)
     stops = {name: alarm(name, kind="stopped") for name in ("T1", "T2", "T3")}
-    offsets = StandingOffset("2023-10", 6.0, 3.0, 9.0), StandingOffset("2023-11", 6.0, 3.0, 9.0)
+    offsets = tuple(StandingOffset(f"2023-0{month}", 6.0, 3.0, 9.0) for month in (6, 7, 8, 9))
     members = {"T4": MemberView(offsets=offsets, site_yield=site), "T5": MemberView(site_yield=site)}
     status = ServiceStatus({name: view(name, stop, site_yield=site) for name, stop in stops.items()})
     status.farms["north"] = farm_view(members=members, incidents=(incident(stops["T2"]),))
     status.notes.add(Note(id=stops["T3"].id, act="false", author="ana"))
     metrics = Metrics(status, settings_of=lambda _: TurbineSettings(price_per_mwh=50))
-    listed = {s.labels["turbine"]: s.value for s in scraped(metrics) if s.name.endswith("value_per_year")}
+    listed = {s.labels["turbine"]: s.value for s in scraped(metrics) if "recoverable_value" in s.name}
     [offset] = open_actions((), site, offsets)
-    assert listed == pytest.approx({"T1": 4000 * 50, "T4": offset.mwh_per_year * 50})
+    assert listed == pytest.approx({"T1": 4000 / 365.25 * 50, "T4": offset.mwh_per_year * 50})
     figures = series_of(metrics, "T4")
     energies = [figures[f"recoverable_energy_per_year{end}_joules"] / 3.6e9 for end in ("", "_lower", "_upper")]
     assert energies == pytest.approx([offset.mwh_per_year, offset.low, offset.high])

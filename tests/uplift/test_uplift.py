@@ -56,7 +56,7 @@ def test_stops_curtailment_and_ice_are_no_change(four):
 def test_a_gain_is_found_whole_and_a_moved_anemometer_is_named_but_changes_nothing(four):
     others = {name: each for name, each in four.items() if name != "T04"}
     plain, better, moved = (
-        assess(test, others, BEFORE, AFTER, check_references=False)
+        assess(test, others, BEFORE, AFTER, thorough=False)
         for test in (four["T04"], changed(four["T04"], 1.03), changed(four["T04"], 1.03, wind=1.04))
     )
     assert better.estimate.share - plain.estimate.share == pytest.approx(0.03, abs=0.002)
@@ -80,9 +80,7 @@ def test_two_references_that_disagree_widen_the_interval_until_it_holds_the_trut
 def test_a_reset_of_a_references_north_changes_nothing(four):
     turned = replace(four["T02"])
     turned.direction = four["T02"].direction + 70 * (turned.periods.time >= AT)
-    plain, reset = (
-        assess(four["T04"], four | extra, BEFORE, AFTER, check_references=False) for extra in ({}, {"T02": turned})
-    )
+    plain, reset = (assess(four["T04"], four | extra, BEFORE, AFTER, thorough=False) for extra in ({}, {"T02": turned}))
     assert (
         np.median(
             np.abs(
@@ -110,7 +108,7 @@ def test_what_cannot_be_known_is_refused_with_the_reason(four, names, worked_on,
 
 
 def test_the_wait_is_as_long_as_the_interval_needs(four):
-    uplift = assess(four["T02"], four, BEFORE, Window(AT, day(54)), check_references=False)
+    uplift = assess(four["T02"], four, BEFORE, Window(AT, day(54)), thorough=False)
     noisy = replace(uplift, fit=uplift.fit._replace(share=0.04, variance_before=0.01**2, variance_after=0.03**2))
     assert 30 < noisy.days_to_wait < 120
     assert replace(noisy, fit=noisy.fit._replace(share=0.1)).days_to_wait == 0

@@ -6,9 +6,8 @@ from typing import NamedTuple
 from flask import Blueprint, Response
 from markupsafe import Markup
 
-from curvewatch.actions import WorkItem
 from curvewatch.actions.analysis import Analysis
-from curvewatch.actions.work_list import ROTOR_KINDS, open_work, ranked
+from curvewatch.actions.work_list import ROTOR_KINDS, WorkItem, open_work, ranked
 from curvewatch.console.status import Entry
 from curvewatch.console.web.context import Period, accounts, chosen_farm, farm_cached, page, section, source, status
 from curvewatch.siblings.figures import both_views
