@@ -24,7 +24,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from detector.errors import BadInput
-from detector.kinds import RANK, Severity
+from detector.kinds import Severity
 from detector.records import Status
 
 log = logging.getLogger(__name__)
@@ -75,7 +75,7 @@ class Note(Struct, frozen=True, kw_only=True):
 
 
 class Handling(Struct, frozen=True):
-    """What the notes on one alarm or incident add up to."""
+    """The notes on one alarm or incident, or on turbines. `streams.muting` says what they mute."""
 
     notes: tuple[Note, ...] = ()  # all of them, oldest first
 
@@ -98,24 +98,6 @@ class Handling(Struct, frozen=True):
             work.append(replace(plan.status, end=min([plan.status.end, *ends])))
         return [status for status in work if status.start < status.end]
 
-    def acknowledged_by(self, severity: Severity = "info") -> str:
-        """The first to acknowledge it at this severity or above: an alarm that gets worse needs a new look."""
-        seen = (note for note in self.standing("acknowledge") if RANK[note.severity or "critical"] >= RANK[severity])
-        return next((note.author for note in seen), "")
-
-    @property
-    def shelved_until(self) -> float:
-        """It is shelved while the wall clock is before this."""
-        return max((note.until or -inf for note in self.standing("shelve")), default=-inf)
-
-    @property
-    def is_false(self) -> bool:
-        return bool(self.standing("false"))
-
-    @property
-    def verdict(self) -> str:
-        return "false" if self.is_false else ""
-
     @property
     def comment(self) -> str:
         """Every comment that stands, oldest first."""
@@ -127,11 +109,11 @@ class NoteBook:
     """Notes by the id of their alarm or incident. One thread may add while others read.
 
     >>> book = NoteBook([seen := Note(id="T1-stop", act="acknowledge", author="ana")])
-    >>> book["T1-stop"].acknowledged_by(), book["another"].acknowledged_by()
-    ('ana', '')
+    >>> book["T1-stop"].standing("acknowledge") == [seen], book["another"].notes
+    (True, ())
     >>> book.add(Note(id="T1-stop", act="undo", author="ben", undoes=(seen.uid,)))
-    >>> book["T1-stop"].acknowledged_by()
-    ''
+    >>> book["T1-stop"].standing("acknowledge")
+    []
     """
 
     def __init__(self, notes: Iterable[Note] = ()) -> None:

@@ -25,7 +25,8 @@ def close_abandoned(
     clock = max((turbine.last_score.timestamp for turbine in turbines if turbine.last_score), default=-inf)
     members = {name: member for farm in farms for name, member in farm.members.items()}
     standing = {incident.id for farm in farms for incident in farm.incidents}
-    standing |= {alarm.id for own in [*turbines, *members.values()] for alarm in own.open_alarms}
+    standing |= {alarm.id for turbine in turbines for alarm in turbine.open_alarms}
+    standing |= {alarm.id for member in members.values() for alarm in member.open_alarms}
     # Read with other settings than the service's, a farm drops members, and their alarms with them.
     outside = {turbine.name for turbine in turbines} - members.keys() if farms else set()
 

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from detector.alarms.wording import duration
 from detector.farm.farm import Farm
 from detector.farm.incidents.families import entry_of
+from detector.farm.incidents.incident import Incident
 from detector.farm.incidents.tracker import IncidentTracker, Report
 from detector.records import DAY, HOUR, AlarmEvent, Finding, Output, Status
 from detector.turbine import Turbine
@@ -164,6 +165,15 @@ def test_heat_or_a_change_of_control_is_shared_only_by_a_good_part_of_the_farm(k
     assert timeline(("ABC", kind, 0, 90, {}), size=47)[0] == []
     found, [last] = timeline(("ABCDEF", kind, 0, 90, {}), ("GHIJKL", kind, 30, 60, {}), size=47)
     assert (found, last.kind, last.evidence["cause"]) == (["ABCDEFGHIJKL"], kind, cause)
+
+
+def test_an_incident_that_was_stored_under_its_family_keeps_its_members():
+    event = AlarmEvent("A0", "A", ONSET, "raised", "stopped", "critical", ONSET, "", nan, 0.0, {})
+    entry = entry_of(event, Finding("stopped", "", ONSET, 0))
+    entry.role = "member"
+    stored = Incident("I", "limit", ONSET, ONSET, cause="grid", turbines=["A"], kinds={"stopped": 1})
+    [standing] = IncidentTracker(entries={"A0": entry}, open={"limit": stored}).view("North")
+    assert (standing.id, standing.alarms) == ("I", {"A0": "A"})
 
 
 def test_stops_and_caps_together_are_curtailment():

@@ -184,7 +184,7 @@ class TopicSource(Source):
         detector, *_, notes = restore_turbine(self._fleet, turbine, self._state.parts(turbine))
         scores = self._scores.rows(turbine, start, end)
         statuses = scores["status"].tolist()
-        builder.add({name: scores[name].to_numpy() for name in scores} | {"status": statuses})
+        builder.add({str(name): scores[name].to_numpy() for name in scores} | {"status": statuses})
         trace = builder.trace(self._records.rows(turbine, start, end + PERIOD).dropna(axis=1, how="all"), raw=True)
         settings = msgspec.structs.replace(detector.settings, farm=own.view.farm)
         run = TurbineRun(turbine, settings, own.view, detector.curve, trace, [], Counter(statuses), notes)

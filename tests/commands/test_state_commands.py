@@ -1,7 +1,8 @@
-"""Plans and retirement on a state file, whose notes may be unwritable, lost, or newer than it."""
+"""Plans, retirement and false marks on a state file, whose notes may be unwritable, lost, or newer than it."""
 
 import shutil
 
+import pandas as pd
 import pytest
 
 from curvewatch import operator_commands
@@ -13,7 +14,7 @@ from detector.errors import BadInput
 from detector.records import DAY, HOUR
 from streams.notes import Note, notes_path
 from streams.wire import encode_record, iso_time
-from tests.detector.turbines import RATED, START, during, healthy
+from tests.detector.turbines import RATED, START, during, healthy, losing, turned
 from tests.support import curvewatch
 
 TODAY = START + 8 * DAY
@@ -107,3 +108,21 @@ def test_a_plan_is_replaced_in_one_step_and_a_long_one_is_queried(state):
     assert "That is 36 years" in said
     [new] = plans(state)
     assert new != old.uid
+
+
+def test_a_stuck_nacelle_is_booked_and_listed_though_the_loss_before_it_was_marked_false(state):
+    def booked():
+        losses = pd.read_csv(state.parent / "losses.csv")
+        return losses[losses["cause"].isin(["underperformance", "yaw_misalignment"])]["energy_kwh"].sum()
+
+    onset, stuck_at = START + 12 * DAY, START + 14 * DAY
+    weak = during(healthy(18), 999, losing(0.22), onset)
+    stuck = during(weak, 999, lambda record: turned(40)(record) | losing(0.4)(record), stuck_at)
+    [alarm] = replay(state, [each for each in stuck if TODAY <= each.timestamp < stuck_at]).all_alarms
+    assert curvewatch("note", alarm.id, "--false", "--by", "ana", "--state", state).returncode == 0
+    [alarm] = replay(state, [each for each in stuck if each.timestamp >= stuck_at]).all_alarms
+    assert (alarm.kind, alarm.is_false, alarm.muting(0).news) == ("yaw_misalignment", False, "a new cause")
+    pairs = zip(healthy(18), stuck, strict=True)
+    lost = sum(whole.power - left.power for whole, left in pairs if left.timestamp >= stuck_at) / 6
+    assert booked() == pytest.approx(lost, rel=0.15)
+    assert "yaw_misalignment" in set(pd.read_csv(state.parent / "actions.csv")["kind"])
