@@ -3,8 +3,9 @@
 Such a turbine seems to stand, or to give impossible power, while its records still follow its curve at the new scale.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf, isnan, log10
+from statistics import correlation
 
 from msgspec.structs import replace
 
@@ -19,12 +20,18 @@ MOST_DECADES = 6.5  # from W to MW
 FIT_SIGMAS, FIT_SHARE = 3.0, 0.1  # a record fits a scale within so many σ of the curve, plus this share of it
 # Before there is a curve, a cubic one stands in. It reaches rated power at this wind speed, and errs by this share.
 RATED_WIND, CUBIC_ERROR = 11.5, 0.15
+MOST_EXCESS = 0.4  # of rated power, over the curve: a correction that gives more is wrong
 WORKING_PITCH = 35.0  # degrees; blades that are pitched further drive no generator
-# Records that confirm a scale. Few do if the blades or an impossible power rule out a stop. Otherwise it takes more,
-# and power must have varied with the wind, as it does not under a cap or at a standstill.
-FEW_RECORDS, MANY_RECORDS, LEAST_SPREAD = 3, 12, 1.5
-ICY, ICY_RECORDS = 3.0, 36  # °C, below which ice on blades or cups can pass for a factor of ten for some hours
+REGULATING_PITCH = 3.0  # degrees; above it, in wind that gives rated power, the blades hold the power level
+# Records in a row that confirm a scale: if the power cannot be true, if the blades are at work, and otherwise.
+FEW_RECORDS, SOME_RECORDS, MANY_RECORDS = 3, 4, 12
+LONGEST_RUN = 36  # records, for a scale that has another explanation
+ICY = 3.0  # °C, below which ice on blades or cups can pass for a factor of ten for some hours
+# Student's t of the correlation with the curve, which a cap or a standing meter's trickle lacks.
+LEAST_T, LEAST_T_AT_ONCE = 4.5, 1.0
+MISS_COST = 3  # records of the run, for one that does not fit
 TENTH = 0.1  # this scale can also be a cap or a loss
+HUNDREDTH, EXACT = 0.01, 0.04  # this one can be a stop's trickle, so the run's energy must fit within that share
 
 
 @dataclass(slots=True)
@@ -36,38 +43,41 @@ class PowerScaleCheck:
     candidate: float = 1.0
     odd_since: float = inf  # the first of the latest records in a row that did not confirm the scale in force
     last_odd: float = -inf
-    records: int = 0
-    lowest: float = inf  # reported power, in the run
-    highest: float = 0.0
+    has_missed: bool = False  # one of those fitted no other scale either
+    run: list[tuple[float, float]] = field(default_factory=list)  # reported and expected power that fit the candidate
 
     def corrected(self, record: Record, rated_power: float) -> Record:
         """The record in kW. A set point that is just as tiny has changed its scale too."""
+        if self.scale < 1.0 and record.power > OVERLOAD * rated_power * self.scale:
+            self.scale = 1.0  # at once, as a correction must not invent power
         is_tiny = self.scale < TENTH and record.power_limit < OVERLOAD * rated_power * self.scale
         limit = record.power_limit / self.scale if is_tiny else record.power_limit
         return replace(record, power=record.power / self.scale, power_limit=limit)
 
     def compare(self, reading: Reading, expected: float, sigma: float) -> None:
         """Take a reading that may be far from the curve. Its power is already divided by `scale`."""
-        if not (self.records or reading.time - self.last_odd < 1.5 * reading.hours * HOUR):
-            self.odd_since = reading.time
+        if not (self.run or reading.time - self.last_odd < 1.5 * reading.hours * HOUR):
+            self.odd_since, self.has_missed = reading.time, False
         self.last_odd, rated = reading.time, reading.rated_power
         if has_no_curve := isnan(expected):
             expected = rated * (min(reading.wind_speed, RATED_WIND) / RATED_WIND) ** 3
             sigma = CUBIC_ERROR * expected
+        if self.scale < 1.0 and reading.power > expected + MOST_EXCESS * rated:
+            self.scale, self.run = 1.0, []
+            return
         if not expected > LEAST_EXPECTED * rated or any(fault.signal == "wind_speed" for fault in reading.faults):
             return
         reported = reading.power * self.scale
         scale = self._fitting_scale(reported, expected, sigma)
         may_be_true = scale == TENTH and (has_no_curve or reading.ordered_down)
         if scale == self.scale or may_be_true or reading.pitch > WORKING_PITCH:
-            self.records = max(self.records - 2, 0)
+            del self.run[:MISS_COST]
+            self.has_missed = True
             return
-        if scale != self.candidate or not self.records:
-            self.candidate, self.records, self.lowest, self.highest = scale, 0, reported, reported
-        self.records += 1
-        self.lowest, self.highest = min(self.lowest, reported), max(self.highest, reported)
+        earlier = self.run[1 - LONGEST_RUN :] if scale == self.candidate else []
+        self.candidate, self.run = scale, [*earlier, (reported, expected)]
         if self._is_confirmed(reading):
-            self.scale, self.since, self.records = scale, self.odd_since, 0
+            self.scale, self.since, self.run = scale, self.odd_since, []
 
     def _fitting_scale(self, reported: float, expected: float, sigma: float) -> float:
         """The power of ten at which a record lies on the curve, or else the scale in force."""
@@ -75,13 +85,27 @@ class PowerScaleCheck:
             return self.scale
         scale: float = 10.0 ** round(log10(reported / expected))
         fits = abs(reported / scale - expected) < FIT_SIGMAS * sigma + FIT_SHARE * expected
-        # A correction upwards must not invent power, however badly the record fits.
         return scale if fits or self.scale < scale == 1.0 else self.scale
 
     def _is_confirmed(self, reading: Reading) -> bool:
-        spread = self.highest / self.lowest
-        is_overloaded = self.highest > OVERLOAD * reading.rated_power
-        blades_work = self.candidate < TENTH and reading.pitch <= WORKING_PITCH and spread > 1.0
-        if self.candidate == 1.0 or is_overloaded or blades_work:
-            return self.records >= FEW_RECORDS
-        return self.records >= (ICY_RECORDS if reading.temperature < ICY else MANY_RECORDS) and spread > LEAST_SPREAD
+        reported, expected = zip(*self.run, strict=True)
+        records, rated, least_t = len(self.run), reading.rated_power, LEAST_T
+        if min(reported) == max(reported):
+            return False
+        if self.candidate == 1.0 or max(reported) > OVERLOAD * rated:
+            return records >= FEW_RECORDS
+        if self.candidate == HUNDREDTH:
+            needed = LONGEST_RUN if abs(sum(reported) / HUNDREDTH / sum(expected) - 1) < EXACT else inf
+        elif TENTH <= self.candidate <= 1 / TENTH:
+            needed = LONGEST_RUN if reading.temperature < ICY else MANY_RECORDS
+        elif isnan(reading.pitch):
+            needed = MANY_RECORDS
+        elif min(expected) > (1 - FIT_SHARE) * rated and reading.pitch > REGULATING_PITCH:  # the curve is flat here
+            return records >= SOME_RECORDS and max(reported) < (1 + FIT_SHARE) * min(reported)
+        else:
+            # A run that fits from its first record is one trial and not many, and comes before a stop's alarm.
+            needed, least_t = (MANY_RECORDS, LEAST_T) if self.has_missed else (SOME_RECORDS, LEAST_T_AT_ONCE)
+        if records < needed or min(expected) == max(expected):
+            return False
+        r = correlation(reported, expected)
+        return r > 0.0 and r * r * (records - 2) > least_t**2 * (1 - r * r)

@@ -1,12 +1,12 @@
 """Checks single sensors for frozen and impossible values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf, isclose, isnan, nan
 
 from detector.intake.reading import Fault
-from detector.intake.registers import OVERLOAD
-from detector.records import DAY, Record
-from detector.signals import COMPONENT, RANGES
+from detector.intake.registers import LEAST_WRAPPED, OVERLOAD, unwrapped
+from detector.records import DAY, HOUR, Record
+from detector.signals import COMPONENT, MAX_COMPONENTS, RANGES
 
 LAST_GOOD = 2 * DAY  # seconds; older weather is no better a guess than the standard atmosphere
 # A run of one value is frozen when it has this many repeats, and a healthy sensor would make it less often than
@@ -19,7 +19,7 @@ FROZEN = {
     "humidity": (1000, 1e-30),
     "air_density": (72, 1e-30),
 }
-FROZEN_COMPONENT = (18, 1e-30)  # counted only while the turbine runs, when its load moves every temperature
+FROZEN_COMPONENT = (6, 1e-12)  # in hours of running, when the load moves every temperature
 REPEAT_KEEP = 0.99  # of the repeat rate, from one record to the next: it follows the last hundred
 LONGEST_COUNTED_RUN = 50  # records; one long freeze must not make repeats look usual
 ODD_REPEATS = 2  # records; one repeat is chance
@@ -89,6 +89,44 @@ class SensorCheck:
 
     def repeats_oddly(self) -> bool:
         return self.run >= ODD_REPEATS and self.repeat_rate < RARE_REPEAT_RATE
+
+
+@dataclass(slots=True)
+class ComponentChecks:
+    """Checks components' temperatures: each value's range, and once an hour whether it is frozen, to save time."""
+
+    checks: dict[str, SensorCheck] = field(default_factory=dict)  # of those that are watched
+    hour: float = nan  # of the last look
+    frozen: list[str] = field(default_factory=list)
+
+    def trusted(self, record: Record, running: bool, faults: list[Fault]) -> dict[str, float]:
+        """The record's good temperatures, of the components that are watched. The others' faults go to `faults`."""
+        values, (low, high) = record.temperatures, COMPONENT_RANGE
+        has_others = not values.keys() <= self.checks.keys()
+        if record.timestamp // HOUR != self.hour or (has_others and len(self.checks) < MAX_COMPONENTS):
+            self._look(record, running)
+        if not (has_others or self.frozen) and low <= min(values.values()) and max(values.values()) <= high:
+            return values
+        trusted = {}
+        for name, given in values.items():
+            if check := self.checks.get(name):
+                if not low <= (value := unwrapped(given, low) if given > LEAST_WRAPPED else given) <= high:
+                    faults.append(Fault(name, "impossible", record.timestamp))
+                elif value == check.value and name in self.frozen:
+                    faults.append(Fault(name, "frozen", check.since))
+                else:
+                    trusted[name] = value
+        return trusted
+
+    def _look(self, record: Record, running: bool) -> None:
+        self.hour = record.timestamp // HOUR
+        for name, value in record.temperatures.items():
+            if name not in self.checks and len(self.checks) < MAX_COMPONENTS:
+                self.checks[name] = SensorCheck(name)
+            # At rest, a heater's thermostat or a still night can hold a temperature.
+            if (check := self.checks.get(name)) and (running or value != check.value):
+                check.is_valid(value, record, [])
+        self.frozen = [name for name, check in self.checks.items() if check.run and check.is_frozen]
 
 
 @dataclass(slots=True)

@@ -11,9 +11,9 @@ from detector.intake.power_scale import USUAL_RATIO, PowerScaleCheck
 from detector.intake.rated import RatedPower
 from detector.intake.reading import Fault, Reading
 from detector.intake.registers import LEAST_WRAPPED, NO_WIND, unwrapped, unwrapped_pitch, unwrapped_power
-from detector.intake.sensor_checks import ODD_REPEATS, PowerMeterCheck, SensorCheck
+from detector.intake.sensor_checks import ODD_REPEATS, ComponentChecks, PowerMeterCheck, SensorCheck
 from detector.records import Record
-from detector.signals import COMPONENT, MAX_COMPONENTS, RANGES, wrap
+from detector.signals import RANGES, wrap
 
 RUNNING = 0.01  # of rated power; less is idling
 IDLE = 1.0  # kW: the same, while rated power is unknown
@@ -38,7 +38,7 @@ class Sensors:
     mean_temperature: float = nan
     rated: RatedPower = field(default_factory=RatedPower)
     gap_fill: GapFillCheck = field(default_factory=GapFillCheck)
-    components: dict[str, SensorCheck] = field(default_factory=dict)  # of the temperatures that are watched
+    components: ComponentChecks = field(default_factory=ComponentChecks)
     power_scale: PowerScaleCheck = field(default_factory=PowerScaleCheck)
 
     def read(
@@ -48,7 +48,7 @@ class Sensors:
 
         `standard_pressure` is that of the hub, which is `height` metres above the barometer.
         """
-        if (scale := self.power_scale.scale) != 1.0:
+        if self.power_scale.scale != 1.0:
             record = self.power_scale.corrected(record, given_rated_power or self.rated.estimate)
         time, wind, power = record.timestamp, record.wind_speed, record.power
         faults: list[Fault] = []
@@ -96,11 +96,11 @@ class Sensors:
             direction,
             pitch,
             rotor if LOWEST_SPEED <= rotor <= HIGHEST_SPEED else nan,
-            self._components(record, running, faults) if record.temperatures else record.temperatures,
+            self.components.trusted(record, running, faults) if record.temperatures else record.temperatures,
             faults,
             doubtful or self.meter.run >= ODD_REPEATS or (self.wind.run > 0 and self.wind.repeats_oddly()),
             record,
-            scale,
+            self.power_scale.scale,
             self.power_scale.since,
         )
 
@@ -108,7 +108,7 @@ class Sensors:
         """Tell the power meter's checks what the curve expected of a reading, in kW. NaN if there is no curve."""
         if self.meter.run:
             self.meter.compare((reading.power - expected) / sigma, expected, reading.rated_power)
-        if self.power_scale.records or not expected < USUAL_RATIO * reading.power < USUAL_RATIO**2 * expected:
+        if self.power_scale.run or not expected < USUAL_RATIO * reading.power < USUAL_RATIO**2 * expected:
             self.power_scale.compare(reading, expected, sigma)
 
     def snapshot(self) -> bytes:
@@ -139,21 +139,6 @@ class Sensors:
         elif not -180.0 <= error <= 180.0:
             error = wrap(error)
         return nacelle, direction, error
-
-    def _components(self, record: Record, running: bool, faults: list[Fault]) -> dict[str, float]:
-        """The component temperatures that can be trusted."""
-        trusted = {}
-        for name, value in record.temperatures.items():
-            if (check := self.components.get(name)) is None:
-                if len(self.components) >= MAX_COMPONENTS:
-                    continue
-                check = self.components[name] = SensorCheck(name)
-            if value > LEAST_WRAPPED:
-                value = unwrapped(value, COMPONENT.low)
-            rests = value == check.value and not running  # as a heater's thermostat or a calm night can hold it
-            if not check.is_frozen if rests else check.is_valid(value, record, faults):
-                trusted[name] = value
-        return trusted
 
     def _weather(self, record: Record, pressure: float, height: float, faults: list[Fault]) -> tuple[float, float]:
         """The temperature, if this record measured it, and the best air density."""

@@ -11,7 +11,6 @@ from detector.intake.reading import Fault, Reading
 from detector.records import Finding
 from detector.rules.recurrence import LONG_SPELL, QUIET, Recurrence
 from detector.rules.rule import Context, Rule, seconds_since
-from detector.signals import is_component
 
 NEEDED_SIGNALS = frozenset({"wind_speed", "power", "yaw_error"})  # without the others, power can still be judged
 # What one record adds towards an alarm. A frozen value has taken a run of records to find already.
@@ -64,7 +63,7 @@ class SensorFault(Rule):
         details |= {f"{signal} seconds": now - each.first for signal, each in flapping.items()}
         since = min((each.since for each in bad.values()), default=now)
         seconds = seconds_since(min((each.since for each in lasting.values()), default=now), reading)
-        subject = " ".join(subjects)
+        subject = " ".join(subjects) + " rescaled" * ("power_scale" in evidence)
         is_failing = any(not each.good for each in bad.values())
         return Finding(
             "sensor_fault",
@@ -96,8 +95,7 @@ class SensorFault(Rule):
             suspect = self.suspects[signal]
             # The vane and the meter are not checked for a freeze while the turbine idles, nor the anemometer in a calm.
             lone = suspect.points < LIMIT and suspect.fault != "frozen"
-            rests = signal in NEEDED_SIGNALS or (is_component(signal) and signal not in reading.temperatures)
-            if reading.running or not rests or lone:
+            if reading.running or signal not in NEEDED_SIGNALS or lone:
                 suspect.good += 1
             if suspect.good >= RECOVERY_RECORDS:
                 del self.suspects[signal]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 from itertools import chain, repeat
-from math import isnan, nan
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +100,10 @@ class Dataset:
         rest = (repeat(()), self._temperatures(rows)) if self.components else ()
         return map(Record, arrays["timestamp"][rows].tolist(), names, *signals, *statuses, *rest)
 
-    def _temperatures(self, rows: NDArray[np.intp]) -> Iterator[dict[str, float]]:
+    def _temperatures(self, rows: NDArray[np.intp]) -> list[dict[str, float]]:
         names = self.components
-        for values in np.column_stack([self._arrays[name][rows] for name in names]).tolist():
-            yield {name: value for name, value in zip(names, values, strict=True) if not isnan(value)}
+        values = np.column_stack([self._arrays[name][rows] for name in names])
+        temperatures = [dict(zip(names, row, strict=False)) for row in values.tolist()]
+        for row, column in np.argwhere(np.isnan(values)).tolist():
+            del temperatures[row][names[column]]
+        return temperatures

@@ -320,3 +320,54 @@ def test_a_steady_misalignment_is_no_new_loss(degrees):
         fault = Fault("T01", "yaw_offset", START + 12 * DAY, START + 18 * DAY, degrees)
         out = watch(simulate(1, START, 19, [fault], seed), rated_power=RATED_POWER)
         assert {event.kind for event in out.alarms} == {"yaw_misalignment"}
+
+
+def rescaled(factor, records=WEEKS):
+    return over(72, lambda record: {"power": round(record.power * factor, 2)}, records)
+
+
+@pytest.mark.parametrize("factor", [0.001, 10, 1000])
+def test_a_power_register_whose_scale_changes_is_a_sensor_fault_and_is_corrected(factor):
+    out = watch(rescaled(factor))
+    assert story(out) == ["sensor_fault raised", "sensor_fault cleared"]
+    times = f"{max(factor, 1 / factor):,.0f} times too {'high' if factor > 1 else 'low'}"
+    assert any(times in event.message for event in out.alarms)
+    made = sum(score.power for score in out.scores if score.status != "out_of_range")
+    assert made == pytest.approx(sum(record.power for record in WEEKS), rel=0.01)
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.01])
+def test_a_scale_that_looks_like_a_loss_or_a_trickle_is_found_later(factor):
+    found = [event for event in watch(rescaled(factor)).alarms if event.evidence.get("power_scale") == factor]
+    assert found[0].time < ONSET + 24 * HOUR
+
+
+@pytest.mark.parametrize("level", [0.001, 0.01, 0.1])
+def test_a_trickle_or_a_cap_is_no_change_of_scale(level):
+    noise = np.random.default_rng(0)
+    capped = over(72, lambda record: {"power": min(record.power, level * RATED * noise.normal(1, 0.03))}, BARE)
+    assert not any("power_scale" in event.evidence for event in watch(capped).alarms)
+
+
+def test_a_register_in_megawatts_from_the_first_day_is_found_without_a_curve():
+    out = watch([replace(record, power=round(record.power / 1000, 3)) for record in WEEKS[:432]])
+    assert story(out) == ["sensor_fault raised"]
+
+
+def test_fast_pitch_is_unwrapped_before_it_is_averaged():
+    turbine, seen = Turbine("T1", settings()), []
+    turbine.observer = lambda observation: seen.append(observation.reading.pitch)
+    feed(turbine, [Record(START + 60 * at, "T1", 7.0, 600.0, pitch=(359.0, 2.0)[at % 2]) for at in range(40)])
+    assert seen[-1] == pytest.approx(0.5)
+
+
+WARM = [replace(each, temperatures={"gearbox_oil_temperature": round(40 + each.wind_speed, 2)}) for each in WEEKS]
+
+
+@pytest.mark.parametrize(("value", "problem"), [(47.11, "been frozen"), (850.0, "given impossible values")])
+def test_a_components_broken_thermometer_is_information_and_power_is_still_judged(value, problem):
+    out = watch(over(72, lambda _: {"temperatures": {"gearbox_oil_temperature": value}}, WARM))
+    faults = [event for event in out.alarms if event.kind == "sensor_fault"]
+    assert [(event.state, event.severity) for event in faults] == [("raised", "info"), ("cleared", "info")]
+    assert f"the gearbox oil thermometer has {problem}" in faults[0].message
+    assert statuses(out, 72) == statuses(watch(WEEKS), 72)
