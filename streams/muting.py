@@ -9,7 +9,7 @@ from math import inf, isnan
 from typing import Literal, NamedTuple
 
 from detector.kinds import RANK
-from detector.records import SIGNALS, AlarmEvent, IncidentEvent
+from detector.records import DAY, SIGNALS, AlarmEvent, IncidentEvent
 from streams.notes import Handling, Note, Seen
 
 LARGER_LOSS = 0.15  # of expected power, on top of the loss that was seen: far beyond the scatter of its estimate
@@ -87,10 +87,12 @@ def false_until(events: Sequence[Event], latest: Event, handling: Handling) -> f
 def seen_in(events: Sequence[Event]) -> Seen:
     """What an operator knows who is shown these events of one alarm or incident."""
     last = events[-1]
+    # Two causes at once may take turns in naming an alarm, and that is no news.
+    causes = tuple({each: None for event in events if last.time - event.time < DAY for each in _causes(event)})
     if isinstance(last, AlarmEvent):
-        return Seen(last.time, _causes(last), None if isnan(last.loss) else last.loss)
+        return Seen(last.time, causes, None if isnan(last.loss) else last.loss)
     alarms = {key: None for event in events if isinstance(event, IncidentEvent) for key in event.alarms}
-    return Seen(last.time, _causes(last), None, tuple(alarms), _joined(last))
+    return Seen(last.time, causes, None, tuple(alarms), _joined(last))
 
 
 def _causes(event: Event) -> tuple[str, ...]:

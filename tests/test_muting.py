@@ -70,6 +70,13 @@ def test_an_act_holds_until_the_alarm_gets_worse_and_can_then_be_repeated(state,
     assert (again.state, again.news, again.overtaken) == (state, "", found.overtaken)
 
 
+def test_a_cause_that_was_seen_within_the_last_day_is_no_news():
+    status = console(LOSS, later(LOSS, kind="yaw_misalignment"))
+    act(status, LOSS.id, shelve="8h")
+    status.add_events([later(LOSS, 2)])
+    assert muting_of(status, LOSS.id).is_muted
+
+
 def test_a_second_faulty_sensor_is_a_new_cause():
     vane = alarm(kind="sensor_fault", evidence={"yaw_error": "frozen"})
     status = console(vane)

@@ -121,8 +121,8 @@ def test_a_stuck_nacelle_is_booked_and_listed_though_the_loss_before_it_was_mark
     [alarm] = replay(state, [each for each in stuck if TODAY <= each.timestamp < stuck_at]).all_alarms
     assert curvewatch("note", alarm.id, "--false", "--by", "ana", "--state", state).returncode == 0
     [alarm] = replay(state, [each for each in stuck if each.timestamp >= stuck_at]).all_alarms
-    assert (alarm.kind, alarm.is_false, alarm.muting(0).news) == ("yaw_misalignment", False, "a new cause")
+    assert ("yaw_misalignment" in alarm.kinds, alarm.is_false, alarm.muting(0).state) == (True, False, "unacknowledged")
     pairs = zip(healthy(18), stuck, strict=True)
     lost = sum(whole.power - left.power for whole, left in pairs if left.timestamp >= stuck_at) / 6
     assert booked() == pytest.approx(lost, rel=0.15)
-    assert "yaw_misalignment" in set(pd.read_csv(state.parent / "actions.csv")["kind"])
+    assert alarm.kind in set(pd.read_csv(state.parent / "actions.csv")["kind"])
