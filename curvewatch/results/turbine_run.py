@@ -16,7 +16,6 @@ from detector.curve.power_curve import Curve
 from detector.farm.view import MemberView, StandingOffset
 from detector.records import DAY, AlarmEvent, IncidentEvent, Status, TurbineView
 from detector.settings import TurbineSettings
-from streams.notes import PLANNED_WORK as PLANNED_WORK
 from streams.notes import NoteBook
 from streams.wire import iso_time
 
@@ -35,7 +34,6 @@ class TurbineRun:
     notes: list[str] = field(default_factory=list)
     failed_refits: int = 0
     log: list[Status] = field(default_factory=list)
-    reference: list[float] = field(default_factory=list)  # the frozen curve on WIND_GRID, for a trace that lacks it
     member: MemberView = field(default_factory=MemberView)  # as its farm saw it at the end
     incidents: list[IncidentHistory] = field(default_factory=list)  # those that it took part in
     operator_notes: NoteBook = field(default_factory=NoteBook)

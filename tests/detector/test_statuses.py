@@ -194,3 +194,19 @@ def test_the_reason_follows_the_turbine():
 def test_a_value_that_the_feed_carried_over_is_not_frozen(watch):
     assert story(watch(during(RECORDS, 12, lambda r: {"yaw_error": 3.21}, ONSET)))[0] == "sensor_fault raised"
     assert watch(during(RECORDS, 12, lambda r: {"yaw_error": 3.21, "held": ("yaw_error",)}, ONSET)).alarms == []
+
+
+@pytest.mark.parametrize(
+    ("category", "name"),
+    [
+        ("IAOSRS", "ready_standby"),
+        ("IAOOSRS", "requested_shutdown"),
+        ("IAONGRS", "requested_shutdown"),
+        ("IU", "no_communication"),
+        ("8 IANOSM", "scheduled_maintenance"),
+        ("Stillstand (IANOS)", "suspended"),
+    ],
+)
+def test_the_standards_abbreviations_are_its_names(category, name):
+    found = classify(Status(0, 1, "Code 17", category))
+    assert (found.category.name, found.basis) == (name, "IEC name")

@@ -179,3 +179,43 @@ def test_an_alarm_that_release_0_2_cleared_before_it_raised_it_is_closed():
     raised = AlarmEvent("1", "T01", day(2), "raised", "no_data", "warning", day(1), "", 0.0, 0.0, {})
     (history,) = alarm_histories([raised, changed(raised, state="cleared", time=day(1.1))], [], day(9))
     assert history.cleared == day(2)
+
+
+@pytest.mark.parametrize(
+    ("rules", "contractual", "worst"),
+    [
+        ({}, 14 / 15, 14 / 19),
+        ({"force_majeure": "available"}, 15 / 16, 15 / 20),
+        ({"force_majeure": "unavailable", "no_communication": "available"}, 18 / 20, 14 / 20),
+        ({"forced_outage": "left_out", "no_communication": "unavailable"}, 14 / 18, 14 / 18),
+    ],
+)
+def test_a_contract_counts_each_category_as_available_unavailable_or_not_at_all(run, rules, contractual, worst):
+    log = [Status(day(7), day(8), "Flood", "IAFM"), Status(day(8), day(9), "Converter", "IANOFO")]
+    categories = tuple(CategoryRule(name, counts_as=counts_as) for name, counts_as in rules.items())
+    found = figures(run, log=log, settings=changed(SETTINGS, status_categories=categories))
+    shares = found[["contractual_time_based", "worst_contractual_time_based", "technical_time_based"]]
+    assert shares.tolist() == pytest.approx([contractual, worst, 15 / 16], abs=0.003)
+    assert found.filter(like="by_").drop(["lost_by_fault", "down_by_fault"]).sum() == pytest.approx(found["lost"])
+    if not rules:
+        counted = found["possible"] - found["by_environment"]
+        assert found["contractual_production_based"] == pytest.approx(
+            1 - (found["stopped"] - found["by_environment"]) / counted, abs=0.003
+        )
+
+
+def test_a_review_can_say_that_nothing_was_lost(run):
+    notes = [
+        Note(id="", act="review", author="ana", turbine="T01", start=day(7), until=day(14), category="Full performance")
+    ]
+    found = figures(run, operator_notes=NoteBook(notes))
+    assert found[["stopped", "derate"]].tolist() == pytest.approx([0, 0], abs=10)
+    assert found[["time_based", "data_coverage"]].tolist() == pytest.approx([1, 14 / 20], abs=0.003)
+
+
+def test_a_month_without_a_record_is_unknown_energy_also_when_no_earlier_record_is_at_hand(run):
+    february = parse_period("2024-02", "2024-02").span("UTC")
+    blank = run.trace[:1].assign(timestamp=february.start, power=np.nan, wind_speed=np.nan, corrected_wind_speed=np.nan)
+    mean = figures(run)["possible"] / 16
+    for trace in run.trace, blank:
+        assert figures(run, trace=trace, period=february)["no_data"] == pytest.approx(29 * mean, rel=0.3)
