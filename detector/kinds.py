@@ -1,5 +1,6 @@
 """The kinds of alarm, each declared once. Tables, reports, metrics and incidents take their lists from here."""
 
+from math import inf
 from typing import Literal, NamedTuple
 
 Kind = Literal[
@@ -28,6 +29,7 @@ Reason = Literal[
     "retired",
     "forgotten",
     "superseded",
+    "abandoned",
 ]
 RANK: dict[Severity, int] = {"info": 0, "warning": 1, "critical": 2}
 
@@ -42,13 +44,16 @@ class KindInfo(NamedTuple):
 
     title: str
     advice: str  # ends the message of an open alarm
-    past: str  # begins that of a closed one
+    past: str  # begins that of a closed one, unless its evidence says more
     channel: str = PERFORMANCE
     severity: Severity = "warning"  # unless detector/alarms/severity.py finds a reason for another
     is_running_loss: bool = False  # energy is lost while the turbine runs
+    is_under_curve: bool = False  # power is short in every wind, as weather can make it on neighbours too
     is_named: bool = False  # it has a sign of its own, so the loss that it explains ends with it
     holds_power_down: bool = False  # power does not follow the wind, which shows with no help from the anemometer
     explains: tuple[Kind, ...] = ()  # alarms that name its signal as their likely cause
+    explains_hours: tuple[float, float] = (0, 0)  # if they begin so long after it
+    as_cause: str = ""  # how they name it
 
 
 KINDS: dict[Kind, KindInfo] = {
@@ -66,12 +71,14 @@ KINDS: dict[Kind, KindInfo] = {
         "Underperformance",
         "Check the wind vane's alignment, the pitch calibration, the blades and the anemometer.",
         "Ran under its power curve",
+        is_under_curve=True,
         is_running_loss=True,
     ),
     "drift": KindInfo(
         "Drift",
         "Check the blades for dirt and erosion, and the anemometer's calibration.",
         "Drifted below its reference curve",
+        is_under_curve=True,
         is_running_loss=True,
     ),
     "derate": KindInfo(
@@ -86,6 +93,7 @@ KINDS: dict[Kind, KindInfo] = {
         "Icing",
         "Check the blades and the de-icing system, and keep people clear of ice throw.",
         "Lost power in frost",
+        is_under_curve=True,
         is_running_loss=True,
         is_named=True,
         holds_power_down=True,
@@ -101,7 +109,7 @@ KINDS: dict[Kind, KindInfo] = {
         "critical",
     ),
     "sensor_fault": KindInfo(
-        "Sensor fault", "Check the sensor, its wiring and the logger.", "Its {signal} gave bad values", SENSORS
+        "Sensor fault", "Check the sensor, its wiring and the logger.", "A sensor failed", SENSORS
     ),
     "no_data": KindInfo(
         "No data", "Check its SCADA link and logger, and whether it has grid power.", "Sent no data", SILENCE
@@ -109,17 +117,22 @@ KINDS: dict[Kind, KindInfo] = {
     "control_change": KindInfo(
         "Control change",
         "Ask whether the controller's settings or software were changed.",
-        "Ran with a changed {signal} setting",
+        "Ran with a changed setting",
         CONTROL,
         "info",
         explains=("underperformance", "drift"),
+        explains_hours=(-72, 72),  # a small loss is dated only to within days
+        as_cause="a change in its {} setting",
     ),
     "overheating": KindInfo(
         "Overheating",
         "Check the component's cooling and lubrication.",
-        "Its {signal} ran high",
+        "Ran hot",
         TEMPERATURE,
         explains=("derate", "stopped"),
+        explains_hours=(-1, inf),
+        as_cause="its hot {}",
     ),
 }
 RUNNING_LOSSES: tuple[Kind, ...] = tuple(kind for kind, info in KINDS.items() if info.is_running_loss)
+UNDER_THE_CURVE: tuple[Kind, ...] = tuple(kind for kind, info in KINDS.items() if info.is_under_curve)

@@ -85,7 +85,7 @@ class IncidentEvent(Struct, frozen=True):
     ended: float = nan  # as for an alarm
 
 
-class Finding(Struct, frozen=True, array_like=True):
+class Finding(Struct, frozen=True, array_like=True, gc=False):
     """What a rule or a farm's test sees now, as data. The alarm manager gives it a severity and a message."""
 
     kind: Kind
@@ -95,9 +95,9 @@ class Finding(Struct, frozen=True, array_like=True):
     loss: float = nan
     lost_kwh: float = 0.0
     evidence: dict[str, float | str] = {}  # published with the alarm
-    details: dict[str, float | str] = {}  # only for its wording and severity
+    details: dict[str, float | str] = {}  # only for its wording
     subject: str = ""  # a change here is worth an update, as a change of kind is
-    source: str = ""  # in a farm: which test counted `lost_kwh`
+    source: str = ""  # in a farm: the test that found it
     on_top_of: "Finding | None" = None  # an earlier cause that still holds
     rated_power: float = nan  # kW
     severity: Severity | None = None  # if the rule knows it; otherwise detector/alarms/severity.py decides
@@ -106,6 +106,20 @@ class Finding(Struct, frozen=True, array_like=True):
     has_power_limit: bool = False  # the turbine reports its set point; likewise
     windy_hours: float = 0.0  # for which a stop has lasted in good wind
     wind_error: float = nan  # the share by which a biased anemometer reads high
+    angle: float = 0.0  # degrees by which the nacelle stands off the wind
+    grown_to: float = 0.0  # the share that a long loss has lately reached, if that is far more than its mean
+    frost_began: float = nan  # of ice
+    is_farm_wide: bool = False  # the neighbours share the loss
+    awaits: Literal["", "cost", "neighbours"] = ""  # what a loss still lacks for a warning
+    cause: str = ""  # the signal of the `Condition` that probably brought it about
+
+
+class Condition(Struct, frozen=True, array_like=True, gc=False):
+    """An open alarm that can be the cause of another: a changed control, or a hot component."""
+
+    kind: Kind
+    signal: str
+    since: float
 
 
 class Evidence(Struct, frozen=True, array_like=True, gc=False):
@@ -114,17 +128,19 @@ class Evidence(Struct, frozen=True, array_like=True, gc=False):
     turbine: str
     time: float  # of the record that it came with; nothing more will be reported of earlier hours
     rows: bytes = b""  # a whole hour, with its last record; detector/farm/hourly_summary.py packs them
-    alarm: AlarmEvent | None = None  # the turbine's own alarm in `channel`, as it stands
-    is_event: bool = False  # `alarm` is news, which a turbine on its own would have published
+    # A copy of the turbine's alarm in `channel`. For performance: an alarm from before this farm, which it takes over.
+    alarm: AlarmEvent | None = None
+    is_event: bool = False  # it is news, and must not wait for the end of the hour
     # Forget what is normal for it; its clock was set back; or drop it from the farm.
     command: Literal["", "relearn", "rewind", "retire"] = ""
-    finding: Finding | None = None  # behind `alarm`
+    finding: Finding | None = None  # what its rules see in `channel`
     statuses: tuple[Status, ...] | None = None  # those in force at the end of the record; None if it does not say
-    reason: str = ""  # why `alarm` was cleared, or the turbine retired
+    reason: str = ""  # a `Reason`: why `finding` no longer holds, or the turbine was retired
     channel: str = PERFORMANCE
     rated_power: float = nan
-    stop: AlarmEvent | None = None  # with an hour: the turbine's open `stopped` alarm, for the cost of its incident
+    stop: AlarmEvent | None = None  # the turbine's open `stopped` alarm, for the cost of its incident
     site_yield: SiteYield | None = None  # with the last hour of a day
+    conditions: tuple[Condition, ...] = ()
 
 
 class Output(Struct):
@@ -150,7 +166,7 @@ class TurbineView(Struct, frozen=True):
     rated_power: float
     last_score: Score | None
     performance_ratio: float  # actual over expected power, over about the last day of running
-    lost_energy_kwh: float  # in all its alarms so far; never falls
+    lost_energy_kwh: float  # in its stops and its findings on performance so far; never falls
     open_alarms: tuple[AlarmEvent, ...]  # each as it stands after the last record; but for those its farm publishes
     curve_time: float  # event time of the last good fit
     window_size: int

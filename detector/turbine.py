@@ -1,12 +1,12 @@
 """One turbine's detector, which takes each record through all the steps."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from math import inf, nan
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from detector.alarms.manager import RECONFIGURED
+from detector.alarms.turbine_alarms import ToFarm
 from detector.alarms.wording.phrases import duration
 from detector.curve.expectation import Expectation
 from detector.curve.learner import Model
@@ -14,18 +14,19 @@ from detector.curve.learning import Learning
 from detector.curve.power_curve import Curve
 from detector.curve.scoring import expect, score_of
 from detector.curve.unjudged import LATE
-from detector.farm.hourly_summary import HourlySummary
+from detector.farm.hourly_summary import HourlySummary, ends_hour
+from detector.farm.member import Member
+from detector.farm.member_alarms import FarmOfOne
+from detector.farm.stored import load_alone, save_alone
 from detector.intake.density import pressure_at
 from detector.intake.reading import Reading
-from detector.kinds import PERFORMANCE, SILENCE
-from detector.records import DAY, Evidence, Output, Record, Score, Status, TurbineView
+from detector.kinds import PERFORMANCE, SENSORS, SILENCE, STANDSTILL, Reason
+from detector.records import DAY, HOUR, Evidence, Output, Record, Score, Status, TurbineView
 from detector.rules.engine import RuleEngine, Verdict
 from detector.settings import TurbineSettings
 from detector.state import stored
-from detector.state.adaptation import adapt
-from detector.state.turbine_state import State
+from detector.state.turbine_state import State, adapt
 
-RETIRED = "The turbine was retired, and is no longer watched."
 PLANS_KEPT = 400 * DAY  # after their end; so long that a clock which is a year ahead does not delete them
 
 
@@ -63,8 +64,8 @@ class Turbine:
     ) -> None:
         """Start afresh, or carry on from the `saved` state and tell `out` what changed settings have reset.
 
-        `in_farm` says that the caller hands `out.evidence` to the turbine's `Farm`, which then publishes its
-        performance alarms. The setting `neighbours` can still keep it out.
+        `in_farm` says that the caller hands `out.evidence` to the turbine's `Farm`, which then owns its
+        performance alarms. Otherwise, or without the setting `neighbours`, it runs a farm of one for that.
         """
         self.name, self.settings = name, settings
         self.observer: Callable[[Observation], None] | None = None
@@ -74,11 +75,18 @@ class Turbine:
         out = out or Output()
         in_farm = in_farm and settings.neighbours
         was_reset = adapt(name, state, settings, reference, out)
-        self._engine = engine = RuleEngine(name, settings, state.engine, in_farm)
-        self._summary = HourlySummary(state, engine.alarms, out) if in_farm else None
-        for channel, alarm in list(state.engine.alarms.open.items()):
-            if alarm.finding.kind in settings.alarms.disabled or (was_reset and channel != SILENCE):
-                engine.alarms.clear(channel, state.ordering.last, out, RECONFIGURED)
+        alone = load_alone(saved or {})
+        self._summary = HourlySummary(state) if in_farm else None
+        self._farm = FarmOfOne(name, settings, None if in_farm else alone)
+        self._to_farm: ToFarm = _collect if in_farm else self._farm.apply
+        self._engine = engine = RuleEngine(name, settings, state.engine, self._to_farm)
+        self._hand_over(alone, out)
+        alarms, disabled = state.engine.alarms, settings.alarms.disabled
+        if alarms.performance and (was_reset or alarms.performance.kind in disabled):
+            engine.alarms.end_performance(self.clock, out, "reconfigured")
+        for channel, alarm in list(alarms.open.items()):
+            if alarm.finding.kind in disabled or (was_reset and channel in (SENSORS, STANDSTILL)):
+                engine.alarms.clear(channel, state.ordering.last, out, "reconfigured")
         self._learning = Learning(name, settings, reference, state.learners, state.sensors.rated)
         self._standard_pressure = pressure_at(settings.elevation)
         self._next_relearn = settings.next_relearn(state.relearned)
@@ -118,7 +126,10 @@ class Turbine:
                 learning.discard_since(verdict.faulty_since)
 
             if self._summary is not None:
-                self._summary.add(reading, expected, learner.model, out)
+                if self._summary.add(reading, expected, learner.model):
+                    self._report_hour(reading, out)
+            elif verdict.alarmed and ends_hour(reading):
+                self._report_hour(reading, out)
             if self.observer:
                 self.observer(Observation(reading, expected, verdict))
 
@@ -163,22 +174,29 @@ class Turbine:
         if self._state.last_score:
             self._engine.alarms.restate(self.clock, out)
 
-    def retire(self, out: Output, reason: str = RETIRED) -> None:
-        """Clear its alarms with the sentence `reason`, and take it out of its farm. The caller then drops it."""
+    def retire(self, out: Output, reason: Reason = "retired") -> None:
+        """Clear its alarms, and take it out of its farm. The caller then drops it."""
         time = self.clock if self._state.last_score else 0.0
         for channel in list(self._state.engine.alarms.open):
-            if channel != PERFORMANCE or not self._summary:
-                self._engine.alarms.clear(channel, time, out, reason)
-        if self._summary:
-            out.evidence.append(Evidence(self.name, time, command="retire", reason=reason))
+            self._engine.alarms.clear(channel, time, out, reason)
+        self._state.engine.alarms.performance = None
+        self._to_farm(Evidence(self.name, time, command="retire", reason=reason), out)
+
+    def give_way(self, still_open: Container[str], out: Output) -> None:
+        """Clear its alarms in favour of another state of the same turbine, but for the ids that that one has open."""
+        for channel, alarm in list(self._state.engine.alarms.open.items()):
+            if alarm.id not in still_open:
+                self._engine.alarms.clear(channel, self.clock, out, "superseded")
+        if any(alarm.id not in still_open for alarm in self._farm.open_alarms()):
+            self._to_farm(Evidence(self.name, self.clock, command="retire", reason="superseded"), out)
 
     def relearn(self, out: Output) -> None:
         """Accept a new normal: forget the curve and its reference, and clear the alarm that they gave."""
-        self._engine.accept_as_normal(self.clock, out)
+        self._engine.accept_as_normal()
         self._engine.alarms.publish(self._state.behaviour.controls.accept(), self.clock, out)
         self._learning.forget(out)
-        if self._summary and self._state.last_score:
-            out.evidence.append(Evidence(self.name, self.clock, command="relearn"))
+        if self._state.last_score:
+            self._to_farm(Evidence(self.name, self.clock, command="relearn"), out)
 
     def relearn_temperatures(self, out: Output) -> None:
         """Forget what is normal for its components, as after a part is replaced, and clear their alarms."""
@@ -187,7 +205,7 @@ class Turbine:
     def save(self) -> dict[str, bytes]:
         """The whole state, in named parts. All but `live` change rarely."""
         self._undo_preview()
-        return stored.save(self._state)
+        return stored.save(self._state) | (save_alone(self._farm.member) if self._farm.member else {})
 
     @property
     def statuses(self) -> Sequence[Status]:
@@ -221,7 +239,8 @@ class Turbine:
 
     def view(self) -> TurbineView:
         state = self._state
-        alarmed = state.engine.alarms.kind_in(PERFORMANCE)
+        alarms = state.engine.alarms
+        alarmed = alarms.performance.kind if alarms.performance else None
         unjudged, why = state.engine.unjudged.reason(self._learning.most_used, alarmed, self.settings)
         if behind := state.ordering.behind:
             unjudged, why = "late", LATE.format(duration(behind))
@@ -232,8 +251,11 @@ class Turbine:
             rated_power=rated_power,
             last_score=state.last_score,
             performance_ratio=state.engine.meters.performance_ratio,
-            lost_energy_kwh=state.engine.alarms.most_lost_kwh,
-            open_alarms=self._engine.alarms.current(),
+            lost_energy_kwh=alarms.most_lost_kwh,
+            open_alarms=(
+                *self._farm.open_alarms(),
+                *(each.event(self.name) for each in alarms.open.values()),
+            ),
             curve_time=self._learning.normal.model.time,
             window_size=len(self.curve.samples) if self.curve else 0,
             unjudged=unjudged,
@@ -241,6 +263,23 @@ class Turbine:
             site_yield=state.engine.meters.site_yield(rated_power),
             temperature_excess=state.behaviour.temperature_excess,
         )
+
+    def _report_hour(self, reading: Reading, out: Output) -> None:
+        state = self._state
+        report = self._engine.alarms.standing(reading.time, reading.hours * HOUR, bytes(state.rows))
+        if state.hour % 24 == 23:
+            report = replace(report, site_yield=state.engine.meters.site_yield(reading.rated_power))
+        self._to_farm(report, out)
+
+    def _hand_over(self, alone: Member | None, out: Output) -> None:
+        """Give its farm the performance alarm that it had as a farm of one, or that an earlier release kept here."""
+        own = self._state.engine.alarms
+        if alarm := own.open.pop(PERFORMANCE, None):
+            own.performance = alarm.finding
+        elif alone and self._summary:
+            alarm = alone.alarms.open.get(PERFORMANCE)
+        if alarm:
+            self._to_farm(Evidence(self.name, alarm.time, alarm=alarm.event(self.name), finding=alarm.finding), out)
 
     def _take_preview(self, record: Record, model: Model) -> _Preview | None:
         """The preview, if it is of this record as it is to be scored now. Otherwise it is undone."""
@@ -277,8 +316,7 @@ class Turbine:
         self._learning.rewind(time)
         state.behaviour.rewind(time)
         self._engine.rewind(time, out)
-        if self._summary:
-            out.evidence.append(Evidence(self.name, time, command="rewind"))
+        self._to_farm(Evidence(self.name, time, command="rewind"), out)
         ahead = duration(state.ordering.given_up - time)
         out.notes.append((self.name, f"Its clock was set back by {ahead}, to follow its records. Check the logger."))
 
@@ -286,3 +324,7 @@ class Turbine:
         if self._state.last_score:  # a date before the first record has nothing to forget
             self.relearn(out)
         self._state.relearned, self._next_relearn = time, self.settings.next_relearn(time)
+
+
+def _collect(report: Evidence, out: Output) -> None:
+    out.evidence.append(report)

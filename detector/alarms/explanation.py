@@ -1,4 +1,4 @@
-"""Finds the status that explains an alarm, in a log, in the records themselves or in the settings."""
+"""Finds what explains an alarm: a status from a log, the records or the settings, or another open alarm."""
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 from msgspec import Struct
+from msgspec.structs import replace
 
-from detector.records import DAY, HOUR, PERIOD, Finding, Record, Status
+from detector.kinds import KINDS
+from detector.records import DAY, HOUR, PERIOD, Condition, Finding, Record, Status
 from detector.statuses import Classified, Rules, classify
 
 RECENT = HOUR  # a turbine gets this long to start again after planned work
@@ -29,6 +31,17 @@ class Quote(Struct, frozen=True):
     code: str = ""
     windy_hours: float = 0.0  # for which a stop had lasted in good wind when planned work was last in force
     is_declared: bool = False
+
+
+def with_cause(finding: Finding, last: Finding | None, conditions: Sequence[Condition]) -> Finding:
+    """Name the condition that was there at the finding's onset. A cause stays named when its own alarm has closed."""
+    cause = last.cause if last and last.kind == finding.kind else ""
+    for each in conditions:
+        kind = KINDS[each.kind]
+        if not cause and finding.kind in kind.explains:
+            earliest, latest = kind.explains_hours
+            cause = each.signal if earliest <= (finding.since - each.since) / HOUR <= latest else ""
+    return replace(finding, cause=cause) if cause else finding
 
 
 class Explainer:
@@ -67,7 +80,7 @@ class Explainer:
             quoted = found if found and self._outranks(found, old) else old
         if quoted is None:
             return None
-        windy_hours = finding.windy_hours or float(finding.details.get("windy_hours", 0.0))
+        windy_hours = finding.windy_hours
         holds = found is not None and (quoted is found or not self._classify(quoted).category.is_ordered)
         excuses = holds and self._classify(quoted).category.is_ordered
         if before and before.excuses and finding.kind == "stopped" and not (found and quoted.end >= now):

@@ -1,26 +1,17 @@
-"""Running totals of energy."""
+"""A turbine's running totals of expected and lost energy."""
 
 from dataclasses import dataclass
 from math import nan
 
-from msgspec import Struct
-
 from detector.curve.expectation import Expectation
 from detector.curve.filters import NAMES
+from detector.cusum import Mark
 from detector.intake.reading import Reading
 from detector.site_yield import SiteYield
 
 RATIO_MEMORY = 1 / 144  # about a day of running
 BAD_SIGNAL = frozenset(NAMES.values())
 CALM = 4.0  # m/s: the curve may not reach so low, and no turbine makes much there
-
-
-class Mark(Struct, frozen=True, gc=False):
-    """A moment, and what the turbine's meters of expected and lost energy showed then."""
-
-    time: float
-    expected_kwh: float = 0.0
-    lost_kwh: float = 0.0
 
 
 @dataclass(slots=True)

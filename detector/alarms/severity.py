@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from math import isnan
-from typing import Protocol, cast
+from typing import Protocol
 
-from detector.kinds import KINDS, RANK, RUNNING_LOSSES, Severity
+from detector.kinds import KINDS, RANK, Severity
 from detector.records import Finding
 from detector.settings import AlarmSettings
 
@@ -13,7 +13,6 @@ CRITICAL_ANGLE = 20.0  # degrees: it costs an eighth of the power, and loads the
 # Lost energy in full-load hours: the least that is worth a look, and what makes a large loss, or any, critical.
 LEAST_COST, LARGE_COST, ANY_COST = 0.5, 2.0, 12.0
 LEAST_WIND_ERROR = 0.035  # of wind speed: it moves the apparent loss by a tenth, which could hide a real one
-NEEDED_SIGNALS = frozenset({"wind_speed", "power", "yaw_error"})  # for the others there are standard values
 
 
 class Alarm(Protocol):
@@ -21,31 +20,25 @@ class Alarm(Protocol):
     rated_power: float
 
 
-def severity_of(finding: Finding, lost_kwh: float, options: AlarmSettings) -> Severity:
-    """The severity of an alarm that has lost this much in all, before statuses are considered."""
+def severity_of(finding: Finding, options: AlarmSettings) -> Severity:
+    """The severity of an alarm with this finding, before statuses are considered."""
     if finding.severity:
         return finding.severity
-    if finding.symptom == "verbatim":
-        return cast(Severity, finding.details["severity"])
-    if finding.symptom in ("bad_signals", "stepping_encoder") and NEEDED_SIGNALS.isdisjoint(finding.evidence):
+    # A flapping link's first outages were warnings.
+    if options.severity == "confirmed" and (
+        finding.symptom == "flapping_link" or abs(finding.wind_error) < LEAST_WIND_ERROR
+    ):
         return "info"
-    if options.severity == "confirmed" and _can_wait(finding):
-        return "info"
-    if finding.kind not in RUNNING_LOSSES or finding.symptom == "baseline":
+    if not KINDS[finding.kind].is_running_loss:
         return KINDS[finding.kind].severity
-    is_wide = abs(float(finding.details.get("angle", 0.0))) >= CRITICAL_ANGLE
-    is_large = finding.loss >= CRITICAL_LOSS or "grown_to" in finding.details
+    is_wide = abs(finding.angle) >= CRITICAL_ANGLE
+    is_large = max(finding.loss, finding.grown_to) >= CRITICAL_LOSS
     if options.severity == "immediate":
         return "critical" if is_wide or (is_large and finding.kind == "underperformance") else "warning"
-    if "awaits" in finding.evidence:
+    if finding.awaits:
         return "info"
-    cost = full_load_hours(lost_kwh, finding.rated_power)
+    cost = full_load_hours(finding.lost_kwh, finding.rated_power)
     return "critical" if cost >= (LARGE_COST if is_large or is_wide else ANY_COST) else "warning"
-
-
-def _can_wait(finding: Finding) -> bool:
-    """Whether it is a flapping link, whose first outages were warnings, or an anemometer that is a little off."""
-    return finding.symptom == "flapping_link" or abs(float(finding.details.get("error", 1.0))) < LEAST_WIND_ERROR
 
 
 def shared_severity(alarms: Sequence[Alarm], lost_kwh: float) -> Severity:

@@ -6,6 +6,13 @@ from msgspec import Struct
 
 from detector.curve.power_curve import Curve
 
+FULL_WEIGHT = 180.0  # a record whose `loss` is known to ±7.5% has all the weight that one can have
+
+
+def share_of_full(weight: float) -> float:
+    """How much a record of this weight counts, from 0 to 1."""
+    return weight / FULL_WEIGHT if weight < FULL_WEIGHT else 1.0
+
 
 class Expectation(Struct, frozen=True, gc=False):
     """Powers are in kW. The defaults stand where there is no curve, or none at this wind speed."""

@@ -18,13 +18,13 @@ SIGNAL_NAMES = {"wind_speed": "wind speed", "power": "power"}
 WHY = {
     "no_data": "Its records have neither wind speed nor power. Check its SCADA link, and the names of the signals.",
     "missing": "Its records have no {}. Check the sensor, and the name of the signal.",
-    "out_of_range": "Its {} is impossible. Check the sensor, the unit and `rated_power`.",
+    "out_of_range": "Its {} is impossible. Check the sensor, the unit and rated_power.",
     "frozen": "Its {} is frozen. Check the sensor and the logger.",
     "invented": "Its records are filled in, not measured. Check its SCADA link and the historian.",
-    "curtailed": "Its power limit stays below its rated power. Check `rated_power`, and the unit of the limit.",
+    "curtailed": "Its power limit stays below its rated power. Check rated_power, and the unit of the limit.",
     "pitch_curtailed": "Its blades stay pitched out. Check the controller's limits and the pitch signal, or relearn.",
     "not_producing": "It makes no power. If it does run, check the sign of the power and which signal is taken.",
-    "below_power_floor": "Its power stays under `power_floor`. Check that setting, and the unit of the power.",
+    "below_power_floor": "Its power stays under power_floor. Check that setting, and the unit of the power.",
     "outside_curve": "Its wind speeds lie outside its curve. Check their unit, or fit a wider reference curve.",
     "bad_time": "Its records are dated before 1990 or after 2200. Check the logger's clock, and the unit of time.",
     "time_jump": "Its records are dated far apart. Check the logger's clock, and the unit of time.",
@@ -68,7 +68,7 @@ class Unjudged:
             return _commonest_reason(aside)
         return "learning", (
             f"It has {learner.waiting:,} usable records, and judging starts soon after {needed:,}. "
-            "Give it more history, or start it on a curve from `curvewatch fit`."
+            "Give it more history, or start it on a curve from the command curvewatch fit."
         )
 
 

@@ -10,7 +10,7 @@ from detector.alarms.severity import LEAST_COST, full_load_hours
 from detector.farm.comparison import power
 from detector.farm.comparison.hours import DayBuffer
 from detector.farm.comparison.tables import Tables
-from detector.kinds import RUNNING_LOSSES
+from detector.kinds import KINDS
 from detector.records import Finding, lost_share
 
 CONFIRMS = 1.0  # standard deviations of shortfall
@@ -27,8 +27,6 @@ SETTLED_HOURS = 24  # compared: what the neighbours saw over so long stands, eve
 SMALL_LOSS, LARGE_LOSS = 0.08, 0.15
 # Full-load hours that a warning takes: for a small loss; and for one that the neighbours show too, or cannot check.
 SMALL_LOSS_COST, UNCHECKED_COST = 1.25, 2.0
-# Flat power, pitched blades and frost show these with no help from the anemometer, and the neighbours often share them.
-SELF_EVIDENT = ("derate", "icing")
 
 
 @dataclass(slots=True)
@@ -72,15 +70,14 @@ class PowerCheck:
         before = self._checked_kwh if self.hours >= SETTLED_HOURS else self.claimed - self.skipped
         return PowerCheck(clock, claimed, claimed, self.settled + before + added)
 
-    def judge(self, finding: Finding, claimed: float, is_shared: bool) -> Finding:
+    def judge(self, finding: Finding, is_skipped: bool) -> Finding:
         """The finding with the alarm's energy, its uncertainty, and what it `awaits` before it is a warning.
 
-        `claimed` is the whole alarm's energy by the power curve. That is the sharper figure while the anemometer is
+        It comes with the whole alarm's energy by the power curve. That is the sharper figure while the anemometer is
         right, so it stands unless the neighbours' power disagrees.
         """
-        self.claimed, evidence, loss = claimed, dict(finding.evidence), finding.loss
-        checked, details = self._checked_kwh, dict(finding.details)
-        details["alarm_kwh"] = self.settled + checked
+        self.claimed = claimed = finding.lost_kwh
+        checked, evidence, loss, still_holds = self._checked_kwh, dict(finding.evidence), finding.loss, True
         if self._can_tell:
             seen, sd = self._seen
             cost = full_load_hours(min(checked, claimed - self.skipped), finding.rated_power)
@@ -88,12 +85,12 @@ class PowerCheck:
             evidence |= {"neighbours_see_kwh": round(seen, 0), "neighbours_see_sd_kwh": round(sd, 0)}
             if checked != max(claimed - self.skipped, 0.0):
                 evidence |= {"lost_energy_sd_kwh": round(sd, 0), "energy_from": "neighbours"}
-                details["curve_loss"], loss = loss, lost_share(checked, self.made)
-        if self.confirmed:
+                loss = lost_share(checked, self.made)
+            still_holds = seen > CONFIRMS * sd
+        if self.confirmed and still_holds:
             evidence["confirmed"] = "neighbours"
-        elif awaited := self._awaited(finding, is_shared):
-            evidence["awaits"] = awaited
-        return replace(finding, loss=loss, evidence=evidence, details=details)
+        awaits = "" if self.confirmed else self._awaited(finding, is_skipped)
+        return replace(finding, loss=loss, lost_kwh=self.settled + checked, evidence=evidence, awaits=awaits)
 
     def rules_out(self, share: float) -> bool:
         """Whether the neighbours' power refutes a loss of this share of the wind's power."""
@@ -117,8 +114,8 @@ class PowerCheck:
         seen, sd = self._seen
         claimed = self.claimed - self.skipped
         # A wake or a lull can cost a turbine more than its neighbours for hours, so only days can raise the figure.
-        is_settled = self.hours >= (SETTLED_HOURS if claimed > seen else REFUTED_HOURS)
-        if is_settled and abs(claimed - seen) > max(DISAGREES * sd, DISAGREES_BY * max(claimed, seen)):
+        hours, sds = (SETTLED_HOURS, DISAGREES) if claimed > seen else (REFUTED_HOURS, REFUTES)
+        if self.hours >= hours and abs(claimed - seen) > max(sds * sd, DISAGREES_BY * max(claimed, seen)):
             return max(seen, 0.0)
         return max(min(claimed, seen + AGREES * sd), 0.0)
 
@@ -131,23 +128,18 @@ class PowerCheck:
             self.refuted = self.hours >= REFUTED_HOURS and seen < min(claimed - REFUTES * sd, REFUTED_SEEN * claimed)
         self.confirmed = (self.confirmed or (holds and is_costly)) and not self.refuted
 
-    def _awaited(self, finding: Finding, is_shared: bool) -> str:
+    def _awaited(self, finding: Finding, is_skipped: bool) -> str:
         """What a loss that the neighbours have not confirmed still lacks for a warning."""
         if finding.kind == "yaw_misalignment":  # a direction shows it, and it loads the blades whatever it costs
             return ""
-        is_skipped = is_shared or finding.kind in SELF_EVIDENT
         cost = full_load_hours(self._checked_kwh + (self.settled if is_skipped else 0.0), finding.rated_power)
-        if finding.kind in SELF_EVIDENT:
+        if KINDS[finding.kind].holds_power_down:
             return "cost" if cost < LEAST_COST else ""
         needed = LEAST_COST if finding.loss >= LARGE_LOSS else UNCHECKED_COST
         return "neighbours" if self._can_tell or cost < needed else ""
 
 
 def _least_cost(finding: Finding) -> float:
-    if "farm_wide" in finding.evidence:
+    if finding.is_farm_wide:
         return UNCHECKED_COST
     return LEAST_COST if finding.loss >= SMALL_LOSS else SMALL_LOSS_COST
-
-
-def needs_check(finding: Finding) -> bool:
-    return finding.kind in RUNNING_LOSSES and finding.symptom not in ("baseline", "verbatim")

@@ -1,54 +1,120 @@
-"""Chooses the cause that a member's one performance alarm names, from its own findings and its farm's."""
+"""Turns a member's tests into findings, and chooses the one that its performance alarm names."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from datetime import UTC, datetime
 from math import expm1
 
 from msgspec.structs import replace
 
-from detector.farm.heading_alarms import slipped_vane
-from detector.farm.loss_cusum import LossCusum
+from detector.farm.comparison.power import MIN_OTHERS
+from detector.farm.heading import WIDEST_SLIP, HeadingTest
 from detector.farm.member import Member
-from detector.records import HOUR, Finding, lost_share
+from detector.kinds import ENCODER, STEP
+from detector.records import DAY, HOUR, Finding, lost_share
 from detector.settings import AlarmSettings
+
+# The symptoms that can name a performance alarm, the surest first. The first that holds is its cause.
+PRIORITIES = (
+    "vane_error",
+    "derate",
+    "slipped_vane",
+    "ice",
+    "biased_anemometer",
+    "under_curve",
+    "baseline",
+    "verbatim",
+    "drift",
+    "behind_neighbours",
+    "over_curve",
+)
+OWN, FARM_LOSS, FARM_GAIN, HEADING = "own", "loss", "gain", "heading"  # the sources of findings
 
 RECENT = 3 * HOUR  # a neighbour that has not run since says nothing of the present
 SHARED = 0.5  # of the member's loss: a neighbour that shows so much shares it
 NO_LONGER_SHARED = 0.3  # of the member's loss: well under SHARED, or the verdict would flicker with the weather
 LEAST_SHARED = 0.06  # of the wind's power; less is everyday weather
 BEYOND_YAW = 0.2  # of the wind's power: a loss so far beyond what the angle costs is a fault of its own
-OWN, FARM_LOSS, FARM_GAIN = "own", "loss", "gain"  # sources of findings
+FAR_WORSE = 0.15  # of power: a new loss that exceeds a known one by so much is another fault, and not its weather
+SETTLED_ANGLE_HOURS = 7 * 24  # the first estimate of an angle rests on a day, so the one from a week is sent too
+
+Neighbours = Mapping[str, Member]
 
 
-def cause_of(member: Member, neighbours: Mapping[str, Member], time: float, options: AlarmSettings) -> Finding | None:
+def diagnose(member: Member, neighbours: Neighbours, time: float, options: AlarmSettings) -> Finding | None:
     """The surest finding of a kind that is not disabled. `time` is the end of what has been seen."""
-    return next((each for each in _candidates(member, neighbours, time) if each.kind not in options.disabled), None)
+    found = [each for each in _findings(member, neighbours, time) if each.kind not in options.disabled]
+    return min(found, key=lambda each: PRIORITIES.index(each.symptom), default=None)
 
 
-def _candidates(member: Member, neighbours: Mapping[str, Member], time: float) -> Iterator[Finding]:
-    """All findings on a member, the surest explanation first."""
-    own, heading = member.own_finding, member.heading
-    kind = own.kind if own else None
-    if own and kind in ("yaw_misalignment", "derate"):
+def is_another_trouble(member: Member, last: Finding, since: float, found: Finding) -> bool:
+    """Whether a finding cannot be the cause of the episode that began at `since`, and so needs an alarm of its own."""
+    if found.kind == last.kind:  # a large loss under the alarm for a small one
+        is_later = (last.source, found.source) == (FARM_LOSS, OWN) and found.since > member.loss.called
+        return is_later and found.loss > last.loss + FAR_WORSE
+    return (found.kind == "overperformance" and last.loss > 0) or found.frost_began > since + RECENT
+
+
+def explains_step(finding: Finding, test: HeadingTest) -> bool:
+    """Whether a performance finding stands for the open step too: a misalignment, or a loss that came with it."""
+    came_with_it = test.on_trial and abs(finding.since - test.since) < DAY
+    return finding.kind == "yaw_misalignment" or (finding.kind == "underperformance" and came_with_it)
+
+
+def is_shared(member: Member, loss: Finding, neighbours: Neighbours) -> bool:
+    """Whether neighbours have alarms for a similar loss: most of them, or one while the others show it too."""
+    alarmed = sum(other.alarmed_loss > max(SHARED * loss.loss, 0.0) for other in neighbours.values())
+    return alarmed > 0 and (member.farm_wide or 2 * alarmed > len(neighbours))
+
+
+def is_local(loss: Finding, farm: Collection[Member], time: float) -> bool:
+    """Whether most of the farm runs with no alarm and no such loss, and so can check one that neighbours share."""
+    others = [each.slow_loss for each in farm if time - each.last_ran <= RECENT and not each.alarmed_loss]
+    is_most = len(others) >= max(MIN_OTHERS, SHARED * sum(time - each.last_ran <= RECENT for each in farm))
+    return is_most and sum(others) / len(others) < SHARED * loss.loss
+
+
+def refuted_loss(loss: Finding, member: Member, neighbours: Neighbours) -> Finding:
+    """The anemometer fault behind a loss that the neighbours' power does not see. Power goes with wind speed cubed."""
+    error = (1 - min(member.loss.size if member.loss.active else loss.loss, 0.5)) ** (-1 / 3) - 1
+    return _as_biased_anemometer(loss, error, neighbours)
+
+
+def heading_findings(member: Member, neighbours: Neighbours, time: float) -> dict[str, Finding | None]:
+    """By channel: a step in direction, and an encoder that keeps stepping. Neither costs energy."""
+    test, step, encoder = member.heading, None, None
+    is_explained = member.episode is not None and explains_step(member.episode.cause, test)
+    if test.is_unreliable:
+        since, evidence = test.unreliable_since, {"nacelle_direction": "keeps stepping"}
+        encoder = Finding("sensor_fault", "stepping_encoder", since, time - since, severity="info")
+        last = test.recent_steps[-1]
+        encoder = replace(encoder, evidence=evidence | {"shifted_at": _iso(last)}, ended=last)
+    elif test.active and not (test.has_turned_back or is_explained):
+        step = _step(test, neighbours, time)
+    return {STEP: step, ENCODER: encoder}
+
+
+def _findings(member: Member, neighbours: Neighbours, time: float) -> Iterator[Finding]:
+    own, heading = member.own, member.heading
+    if own and own.symptom in ("under_curve", "ice"):
+        yield from _beside_neighbours(own, member, neighbours, time)
+    elif own:
         yield own
-    worse = kind == "underperformance" and member.loss.size > heading.usual_cost + BEYOND_YAW
-    if heading.confirmed and not worse:
-        yield slipped_vane(heading, _names(neighbours), time)
-    for source, test in ((FARM_LOSS, member.loss), (FARM_GAIN, member.gain)):
-        if test.is_anemometer and not heading.on_trial and kind != "icing":
-            yield _anemometer(test, source, neighbours, time)
-    if own and kind in ("underperformance", "icing"):
-        yield from _with_neighbours(own, member, neighbours, time)
-    elif own and kind == "drift":
-        yield own
-    # While a step in heading is on trial, a small loss is part of its evidence, and raises no alarm of its own.
-    if member.loss.active and (member.alarms.open or not heading.on_trial):
-        yield _small_loss(member, neighbours, time)
-    if own:
-        yield own
+    is_worse = own is not None and own.kind == "underperformance" and member.loss.size > heading.usual_cost + BEYOND_YAW
+    if heading.confirmed and not is_worse:
+        yield _slipped_vane(heading, neighbours, time)
+    # While a step in heading is on trial, a shift in power is part of its evidence.
+    for source, test, sign in ((FARM_LOSS, member.loss, 1), (FARM_GAIN, member.gain, -1)):
+        if test.active:
+            figures = test.since, time - test.since, lost_share(test.lost_kwh, test.made_kwh), test.lost_kwh
+            shift = Finding("underperformance", "behind_neighbours", *figures, source=source, ended=test.recovery.since)
+            if test.is_anemometer and not heading.on_trial:
+                yield _as_biased_anemometer(shift, expm1(sign * test.wind_error), neighbours)
+            if source == FARM_LOSS and (member.episode or not heading.on_trial):
+                yield _behind_neighbours(shift, member, neighbours, time)
 
 
-def _with_neighbours(loss: Finding, member: Member, neighbours: Mapping[str, Member], time: float) -> Iterator[Finding]:
-    """Add the neighbours' recent losses to a finding. If they share it near frost, first yield it as icing."""
+def _beside_neighbours(loss: Finding, member: Member, neighbours: Neighbours, time: float) -> Iterator[Finding]:
+    """Add the neighbours' recent losses to a finding. If they share it near frost, yield it as icing too."""
     losses = _recent_losses(neighbours, time)
     own, theirs = member.recent_loss, sum(losses.values()) / max(len(losses), 1)
     sharing = sum(each > max(LEAST_SHARED, SHARED * own) for each in losses.values())
@@ -60,87 +126,81 @@ def _with_neighbours(loss: Finding, member: Member, neighbours: Mapping[str, Mem
     elif losses and recovered_below > LEAST_SHARED / 2 and max(theirs, sum(lately) / len(lately)) < recovered_below:
         member.farm_wide = False  # the others have recovered, and this one has not
         member.is_ice &= time - member.last_cold <= RECENT
-    if losses:
-        evidence = loss.evidence | {"neighbours": _names(losses)} | _their_loss(losses)
-        details = loss.details | {"neighbour_loss": theirs, "own_loss": own}
-        loss = replace(loss, evidence=evidence, details=details)
-    if member.farm_wide:
-        loss = _farm_wide(loss, neighbours)
+    yield (loss := _with_their_loss(loss, member.farm_wide, neighbours, time))
     if member.is_ice and loss.kind != "icing":
+        evidence = loss.evidence | {"temperature": round(member.temperature, 1)}
         yield replace(
-            loss,
-            kind="icing",
-            symptom="ice",
-            duration=time - loss.since,
-            evidence=loss.evidence | {"temperature": round(member.temperature, 1)},
-            details=loss.details | {"temperature": member.temperature, "frost_began": member.frost_began},
-            on_top_of=None,
+            loss, kind="icing", symptom="ice", evidence=evidence, frost_began=member.frost_began, on_top_of=None
         )
-    yield loss
 
 
-def _small_loss(member: Member, neighbours: Mapping[str, Member], time: float) -> Finding:
+def _behind_neighbours(loss: Finding, member: Member, neighbours: Neighbours, time: float) -> Finding:
     """A loss against the neighbours, unless most of them have an alarm for the same: then it is behind nobody."""
-    test = member.loss
-    figures = lost_share(test.lost_kwh, test.made_kwh), test.lost_kwh
-    evidence = {"neighbours": _names(neighbours)} | _their_loss(_recent_losses(neighbours, time))
-    found = Finding(
-        "underperformance", "behind_neighbours", test.since, time - test.since, *figures, evidence, source=FARM_LOSS
-    )
-    if is_shared(member, found, neighbours):
-        return _farm_wide(replace(found, symptom="under_curve"), neighbours)
-    ahead = [name for name, other in neighbours.items() if other.alarmed_loss <= 0]
-    return replace(found, details={"ahead": _names(ahead)})
+    is_farm_wide = is_shared(member, loss, neighbours)
+    ahead = {name: other for name, other in neighbours.items() if is_farm_wide or other.alarmed_loss <= 0} or neighbours
+    loss = _with_their_loss(loss, is_farm_wide, ahead, time)
+    return loss if is_farm_wide else replace(loss, evidence=loss.evidence | {"neighbours": _names(ahead)})
 
 
-def _farm_wide(loss: Finding, neighbours: Mapping[str, Member]) -> Finding:
-    """The loss as one that the neighbours share. If most have an alarm for it, those say more than the last hours."""
+def _with_their_loss(loss: Finding, is_farm_wide: bool, neighbours: Neighbours, time: float) -> Finding:
+    """Add the neighbours' mean loss. If most have an alarm for a shared one, those say more than the last hours."""
     alarmed = {name: other.alarmed_loss for name, other in neighbours.items() if other.alarmed_loss > 0}
-    details = loss.details
-    if 2 * len(alarmed) > len(neighbours):
-        details = details | {"alarmed": _names(alarmed), "alarmed_loss": sum(alarmed.values()) / len(alarmed)}
-    return replace(loss, evidence=loss.evidence | {"farm_wide": "true"}, details=details)
+    losses = alarmed if is_farm_wide and 2 * len(alarmed) > len(neighbours) else _recent_losses(neighbours, time)
+    evidence = loss.evidence | ({"farm_wide": "true"} if is_farm_wide else {})
+    if losses:
+        evidence |= {"neighbours": _names(losses), "neighbour_loss": round(sum(losses.values()) / len(losses), 3)}
+    return replace(loss, evidence=evidence, is_farm_wide=is_farm_wide)
 
 
-def is_shared(member: Member, loss: Finding, neighbours: Mapping[str, Member]) -> bool:
-    """Whether neighbours have alarms for a similar loss: most of them, or one while the others show it too."""
-    alarmed = sum(other.alarmed_loss > max(SHARED * loss.loss, 0.0) for other in neighbours.values())
-    return alarmed > 0 and (member.farm_wide or 2 * alarmed > len(neighbours))
-
-
-def refuted_loss(loss: Finding, member: Member, neighbours: Mapping[str, Member]) -> Finding:
-    """The anemometer fault behind a loss that the neighbours' power does not see. Power goes with wind speed cubed."""
-    error = (1 - min(member.loss.size if member.loss.active else loss.loss, 0.5)) ** (-1 / 3) - 1
-    return _biased_anemometer("high", error, loss.since, loss.duration, loss.source, neighbours)
-
-
-def _anemometer(test: LossCusum, source: str, neighbours: Mapping[str, Member], time: float) -> Finding:
-    error, way = (expm1(test.wind_error), "high") if source == FARM_LOSS else (expm1(-test.wind_error), "low")
-    return _biased_anemometer(way, error, test.since, time - test.since, source, neighbours)
-
-
-def _biased_anemometer(
-    way: str, error: float, since: float, seconds: float, source: str, neighbours: Iterable[str]
-) -> Finding:
+def _as_biased_anemometer(shift: Finding, error: float, neighbours: Neighbours) -> Finding:
+    reads = f"reads {'high' if error > 0 else 'low'}"
     return Finding(
-        "sensor_fault",
-        "biased_anemometer",
-        since,
-        seconds,
-        evidence={"wind_speed": f"reads {way}", "wind_speed_error": round(error, 3), "neighbours": _names(neighbours)},
-        details={"error": error},
-        source=source,
+        *("sensor_fault", "biased_anemometer", shift.since, shift.duration),
+        evidence={"wind_speed": reads, "wind_speed_error": round(error, 3), "neighbours": _names(neighbours)},
+        source=shift.source,
+        ended=shift.ended,
         wind_error=error,
     )
 
 
-def _recent_losses(neighbours: Mapping[str, Member], time: float) -> dict[str, float]:
+def _step(test: HeadingTest, neighbours: Neighbours, time: float) -> Finding:
+    symptom = "encoder_step" if abs(test.shift) > WIDEST_SLIP else "heading_step"
+    return Finding(
+        *("heading_shift", symptom, test.since, time - test.since),
+        evidence={
+            "heading_shift": round(test.shift, 1),
+            "shifted_at": _iso(test.since),
+            "neighbours": _names(neighbours),
+        },
+        subject=str(test.recent_steps[-1:]),  # a further step is news
+        source=HEADING,
+        ended=test.turning_back_since,
+    )
+
+
+def _slipped_vane(test: HeadingTest, neighbours: Neighbours, time: float) -> Finding:
+    """A step in direction that power has confirmed as a misalignment."""
+    step = _step(test, neighbours, time)
+    return replace(
+        step,
+        kind="yaw_misalignment",
+        symptom="slipped_vane",
+        loss=lost_share(test.lost_kwh, test.made_kwh),
+        lost_kwh=test.lost_kwh,
+        evidence=step.evidence | {"yaw_error": round(test.yaw_error, 1)},
+        details={"usual_cost": test.usual_cost},
+        subject="settled" if test.hours > SETTLED_ANGLE_HOURS else "",
+        angle=test.yaw_error,
+    )
+
+
+def _recent_losses(neighbours: Neighbours, time: float) -> dict[str, float]:
     return {name: other.recent_loss for name, other in neighbours.items() if time - other.last_ran <= RECENT}
 
 
-def _their_loss(losses: Mapping[str, float]) -> dict[str, float | str]:
-    return {"neighbour_loss": round(sum(losses.values()) / len(losses), 3)} if losses else {}
-
-
-def _names(neighbours: Iterable[str]) -> str:
+def _names(neighbours: Mapping[str, object]) -> str:
     return ", ".join(sorted(neighbours))
+
+
+def _iso(time: float) -> str:
+    return f"{datetime.fromtimestamp(time, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -14,12 +14,13 @@ from detector.farm.hourly_summary import hour_of
 from detector.farm.member_alarms import MemberAlarms
 from detector.farm.state import FarmState
 from detector.farm.view import FarmView, MemberView
-from detector.kinds import PERFORMANCE
+from detector.kinds import PERFORMANCE, Reason
 from detector.records import DAY, HOUR, Evidence, Output
 from detector.settings import TurbineSettings
+from detector.state.migrations import reason_of
 
 MAX_MEMBERS = 500  # beyond it, "no farm" is probably a whole fleet, and choosing neighbours grows with the square
-TOO_LARGE = "Its farm has over {} turbines, so each is judged alone. Give each site its own `farm`."
+TOO_LARGE = "Its farm has over {} turbines, so each is judged alone. Give each site its own farm."
 
 
 class Farm:
@@ -46,14 +47,13 @@ class Farm:
         for turbine in list(state.members):
             settings = self._alarms.settings_of(turbine)
             if settings.farm != name or not settings.neighbours:
-                self._alarms.hand_back(turbine, out or Output())
-                self._drop(turbine)
+                self.forget(turbine, "reconfigured", out or Output())
 
     def add(self, evidence: Evidence) -> None:
-        """Keep a report until its hour is over. Of a report for an hour that has been judged, only the alarm counts."""
+        """Keep a report until its hour is over. Of one for an hour that has been judged, the rows are left out."""
         state = self._state
-        if not state.too_large:
-            state.incidents.add_copies(evidence)
+        if not state.compares_nothing:
+            state.incidents.add_copies(evidence, self._alarms.settings_of(evidence.turbine).alarms.icing_temperature)
         if evidence.channel != PERFORMANCE:
             return
         if evidence.command == "rewind":  # its misdated rows are of no use, and its alarm events must not wait
@@ -65,7 +65,7 @@ class Farm:
         state.waiting.append(evidence)
 
     def advance(self, until: float, out: Output) -> None:
-        """Judge the hours that are over by `until`, and publish the members' own events up to the end of the next.
+        """Judge the hours that are over by `until`, and apply the members' news up to the end of the next.
 
         Call it when every record before `until` has been reported, or is waited for no longer.
         """
@@ -89,13 +89,14 @@ class Farm:
         state.incidents.advance(self.name, until if until < inf else last + 1, out)
 
     def flush_alarms(self, turbine: str, out: Output) -> None:
-        """Publish a member's own waiting events now, ahead of the hours that a silent neighbour holds up."""
+        """Apply a member's waiting news now, ahead of the hours that a silent neighbour holds up."""
         self._apply_early(lambda evidence: evidence.turbine == turbine, out)
 
-    def forget(self, turbine: str, why: str, out: Output) -> None:
-        """Drop a member that is no longer watched, and clear its alarm with the words `why`."""
-        self._alarms.retire(turbine, why, out)
-        self._drop(turbine)
+    def forget(self, turbine: str, reason: Reason, out: Output) -> None:
+        """Drop a member, and clear its alarms for that `reason`."""
+        self._alarms.clear_all(turbine, reason, out)
+        self._state.drop(turbine)
+        self._state.waiting = [evidence for evidence in self._state.waiting if evidence.turbine != turbine]
 
     @property
     def clock(self) -> float:
@@ -121,18 +122,18 @@ class Farm:
         gaps = dict(zip(state.names, coverage.gaps(state.tables), strict=True))
         members = {
             name: MemberView(
-                tuple(alarm.event(name) for alarm in (member.alarms.open | member.heading_alarms.open).values()),
-                member.extra_kwh,
+                member.open_alarms(name),
+                member.alarms.most_lost_kwh,
                 tuple(sorted(state.neighbours_of(name))),
                 member.day_loss,
                 member.day_heading,
                 tuple(state.offsets[name].months) if name in state.offsets else (),
-                gaps[name].reason if name in gaps else TOO_LARGE.format(MAX_MEMBERS) if state.too_large else "",
+                gaps[name].reason if name in gaps else TOO_LARGE.format(MAX_MEMBERS) if state.compares_nothing else "",
                 site_yield=member.site_yield,
             )
             for name, member in state.members.items()
         }
-        return FarmView(self.name, self.clock, members, state.too_large, state.incidents.view(self.name))
+        return FarmView(self.name, self.clock, members, state.compares_nothing, state.incidents.view(self.name))
 
     def _take_hour(self, hour: float, reports: list[Evidence], batch: HourlyBatch, out: Output) -> None:
         state = self._state
@@ -147,10 +148,10 @@ class Farm:
             return
         batch.finish()  # what follows may change the arrays, or must come after those hours
         self._apply([evidence for evidence in reports if not evidence.rows], out)
-        if state.too_large and hour >= state.clock and hour % DAY == 0 and 0 < len(new) <= MAX_MEMBERS:
-            state.too_large = False  # the others have been given farms of their own
+        if state.compares_nothing and hour >= state.clock and hour % DAY == 0 and 0 < len(new) <= MAX_MEMBERS:
+            state.compares_nothing = False  # the others have been given farms of their own
         self._enrol(new, hour, out)
-        if state.too_large:
+        if state.compares_nothing:
             state.clock = max(state.clock, hour + HOUR)
         if with_rows and hour >= state.clock:
             batch.take(hour, with_rows)
@@ -160,7 +161,7 @@ class Farm:
     def _apply(self, reports: list[Evidence], out: Output) -> None:
         for evidence in reports:
             if evidence.command == "retire":
-                self._alarms.retire(evidence.turbine, evidence.reason, out)
+                self._alarms.clear_all(evidence.turbine, reason_of(evidence.reason), out)
                 self._state.drop(evidence.turbine)
             else:
                 self._alarms.apply(evidence, out)
@@ -174,18 +175,14 @@ class Farm:
 
     def _enrol(self, new: set[str], hour: float, out: Output) -> None:
         state = self._state
-        if state.too_large or not new:
+        if state.compares_nothing or not new:
             return
         if len(state.names) + len(new) <= MAX_MEMBERS:
             state.compare(sorted([*state.names, *new]), hour)
             return
         out.notes.append((min(new), TOO_LARGE.format(MAX_MEMBERS)))
-        state.too_large = True
+        state.compares_nothing = True
         state.compare([], hour)
         for name, member in list(state.members.items()):
             member.forget()
-            self._alarms.review(name, state.clock, out, "No longer compared with its neighbours")
-
-    def _drop(self, turbine: str) -> None:
-        self._state.drop(turbine)
-        self._state.waiting = [evidence for evidence in self._state.waiting if evidence.turbine != turbine]
+            self._alarms.review(name, state.clock, out, "uncompared")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from math import copysign, cos, degrees, exp, inf, isnan, log, nan, radians, sin
 from typing import Literal
 
+from detector.cusum import Cusum, Mark
 from detector.farm.comparison.residuals import NeighbourResiduals
 from detector.records import DAY
 from detector.signals import clip, wrap
@@ -54,36 +55,10 @@ Outcome = Literal["", "turned_back", "north_reset", "repair", "undecided"]
 
 
 @dataclass(slots=True)
-class StepCusum:
-    """A two-sided CUSUM test (Page, 1954) on hourly direction residuals, which also estimates the step's size."""
-
-    total: float = 0.0
-    side: float = 1.0
-    since: float = nan
-    size: float = 0.0  # degrees: the mean residual since then
-    mass: float = 0.0  # the weighted hours behind that
-
-    def update(self, time: float, turn: float, weight: float, allowance: float) -> bool:
-        """Add an hour's residual `turn`, in degrees, and return whether a step is certain."""
-        if not self.total:
-            if abs(turn) <= allowance:
-                return False
-            self.side, self.since, self.size, self.mass = copysign(1.0, turn), time, turn, 0.0
-        elif self.total < CLIP and self.side * (turn - self.size) > CLIP:  # what came before was noise
-            self.since, self.mass = time, 0.0
-        if self.side * turn < -90.0 and abs(self.size) > 90.0:  # half a turn looks like either side
-            turn += self.side * 360.0
-        self.total = max(0.0, self.total + weight * clip(self.side * turn - allowance, -2 * CLIP, CLIP))
-        self.mass += weight
-        self.size += (turn - self.size) * weight / self.mass
-        return self.total > LIMIT or (self.mass > PATIENCE and self.total > SUSPECT)
-
-
-@dataclass(slots=True)
 class HeadingTest:
     """Follows one turbine's heading: finds a step, then weighs a slip against a reset by their likelihood ratio."""
 
-    step: StepCusum = field(default_factory=StepCusum)
+    step: Cusum = field(default_factory=Cusum)
     active: bool = False  # it has an open step
     shift: float = 0.0  # degrees, from the usual direction
     since: float = nan
@@ -143,6 +118,12 @@ class HeadingTest:
         recent = self.active and self.since - self.accepted_at < UNDONE_WITHIN
         return recent and abs(wrap(self.shift + self.accepted)) < min(UNDONE * abs(self.accepted), CLIP)
 
+    @property
+    def turning_back_since(self) -> float:
+        """Since when the open step seems to be undone; NaN if it does not."""
+        is_back = self.step.total > CLIP and abs(wrap(self.shift + self.step.mean)) < UNDONE * abs(self.shift)
+        return self.step.since if is_back else nan
+
     def update(self, time: float, residuals: NeighbourResiduals, yaw_degrees: float, power_tells: bool) -> None:
         """Add an hour of running. Power tells nothing of the heading while ice or a derate holds it down."""
         if self.active and power_tells:
@@ -157,13 +138,31 @@ class HeadingTest:
         if not (self.active or self.step.total) and abs(turn) <= least:
             return
         weight = min(1.0, (STEADY / scatter) ** 2)
-        if self.step.update(time, turn, weight, max(least, SCATTERS * scatter)):
+        if self._is_step(time, turn, weight, max(least, SCATTERS * scatter)):
             self._take_step(least)
         elif self.active:
             self.hours += weight
             self.shift = wrap(self.shift + clip(turn, -CLIP, CLIP) * weight / min(self.hours, MEMORY))
             if abs(self.shift) < least and not self.step.total:
                 self.reset()
+
+    def outcome_now(self, has_performance_alarm: bool) -> str:
+        """How the step's alarm ends, if it is cleared now. The step itself may stay open, under another alarm."""
+        if self.has_turned_back or not self.active:
+            return "turned_back" if self.active else self.outcome
+        return "encoder_fault" if self.is_unreliable else "misalignment" if has_performance_alarm else "unconfirmed"
+
+    def _is_step(self, time: float, turn: float, weight: float, allowance: float) -> bool:
+        """Add an hour's residual `turn`, in degrees, and return whether a step is certain."""
+        step = self.step
+        if not step.total:
+            step.side, step.mean = copysign(1.0, turn), turn
+        elif step.total < CLIP and step.side * (turn - step.mean) > CLIP:  # what came before was noise
+            step.onset, step.mass = Mark(time), 0.0
+        if step.side * turn < -90.0 and abs(step.mean) > 90.0:  # half a turn looks like either side
+            turn += step.side * 360.0
+        total = step.add(Mark(time), turn, weight, allowance, CLIP, -2 * CLIP)
+        return total > LIMIT or (step.mass > PATIENCE and total > SUSPECT)
 
     def _verdict(self, time: float, is_refuted: bool) -> Outcome:
         """How the open step is to be closed now; empty if it stays open."""
@@ -195,7 +194,7 @@ class HeadingTest:
             self.accepted, self.accepted_at = 0.0 if outcome == "turned_back" else turned, time
             self.reset(outcome)
         elif not self.active and self.step.total and self.step.mass > PATIENCE:  # too small for an alarm
-            turned, self.step = self.step.size, StepCusum()
+            turned, self.step = self.step.mean, Cusum()
         if self.is_unreliable and time - self.recent_steps[-1] > STEADY_FOR:
             self.unreliable_since = nan
         self.corrected = self.shift
@@ -203,10 +202,10 @@ class HeadingTest:
 
     def reset(self, outcome: Outcome = "turned_back") -> None:
         """Close the open step."""
-        self.step, self.active, self.confirmed, self.shift, self.outcome = StepCusum(), False, False, 0.0, outcome
+        self.step, self.active, self.confirmed, self.shift, self.outcome = Cusum(), False, False, 0.0, outcome
 
     def _take_step(self, least: float) -> None:
-        step, shift = self.step, wrap(self.shift + self.step.size)
+        step, shift = self.step, wrap(self.shift + self.step.mean)
         if abs(shift) < LEAST_STEP * least:
             if self.active:
                 self._count_step(step.since)
@@ -214,12 +213,12 @@ class HeadingTest:
             else:
                 step.total = min(step.total, LIMIT)  # too small so far, but it may yet grow
             return
-        is_new = not self.active or abs(step.size) > abs(shift - step.size) / 2
+        is_new = not self.active or abs(step.mean) > abs(shift - step.mean) / 2
         if not self.active:
             self.since, self.lost_kwh, self.made_kwh = step.since, 0.0, 0.0
         if is_new:  # what power said of the old angle is void
             self.slip_mass = self.loss_mass = 0.0
-        self.step, self.active, self.shift, self.hours = StepCusum(), True, shift, step.mass
+        self.step, self.active, self.shift, self.hours = Cusum(), True, shift, step.mass
         self.confirmed = self.confirmed and abs(shift) <= WIDEST_SLIP
         if is_new:
             self._count_step(step.since)

@@ -3,15 +3,10 @@
 import struct
 from math import floor, isnan, nan
 
-from msgspec.structs import replace
-
-from detector.alarms.turbine_alarms import TurbineAlarms
-from detector.curve.expectation import Expectation
+from detector.curve.expectation import Expectation, share_of_full
 from detector.curve.learner import LEARNABLE, REFERENCE_AGE, Model
 from detector.intake.reading import Reading
-from detector.kinds import PERFORMANCE
-from detector.records import HOUR, PERIOD, Output
-from detector.rules.cusum import share_of_full
+from detector.records import HOUR, PERIOD
 from detector.rules.yaw import Yaw
 from detector.state.turbine_state import State
 
@@ -29,16 +24,20 @@ def hour_of(time: float) -> float:
     return (time + JITTER) // HOUR * HOUR
 
 
+def ends_hour(reading: Reading) -> bool:
+    """Whether a record is the last of its hour. An hour without that record is never reported."""
+    return (reading.time + JITTER) % HOUR + reading.hours * HOUR >= HOUR
+
+
 class HourlySummary:
-    """Gathers an hour's rows, and reports them with its last record. An hour without that record is never reported."""
+    """Gathers the rows of the current hour in a turbine's state."""
 
-    def __init__(self, state: State, alarms: TurbineAlarms, out: Output) -> None:
-        self._state, self._alarms = state, alarms
+    def __init__(self, state: State) -> None:
+        self._state = state
         self._rows = state.rows = state.rows or bytearray(EMPTY_HOUR)
-        if alarm := state.engine.alarms.open.get(PERFORMANCE):  # the farm may not know of it yet, as after an upgrade
-            out.evidence.append(replace(alarms.report_to_farm(alarm.time, PERIOD), statuses=None))
 
-    def add(self, reading: Reading, expected: Expectation, model: Model, out: Output) -> None:
+    def add(self, reading: Reading, expected: Expectation, model: Model) -> bool:
+        """Add a record, and return whether it ends the hour."""
         state, rows, hours = self._state, self._rows, reading.hours
         second = reading.time + JITTER - state.hour * HOUR
         if not 0.0 <= second < HOUR:
@@ -62,11 +61,7 @@ class HourlySummary:
                 )
             except OverflowError:  # no real record has a figure over 65,504
                 rows[start : start + ROW_SIZE] = EMPTY_HOUR[:ROW_SIZE]
-        if second + hours * HOUR >= HOUR:
-            report = self._alarms.report_to_farm(reading.time, hours * HOUR, bytes(rows))
-            if state.hour % 24 == 23:
-                report = replace(report, site_yield=state.engine.meters.site_yield(reading.rated_power))
-            out.evidence.append(report)
+        return second + hours * HOUR >= HOUR
 
     def _direction_and_vane(self, reading: Reading) -> tuple[float, float]:
         """Where the turbine believes that the wind comes from, and its yaw error."""

@@ -6,6 +6,7 @@ In go a member's hourly residuals. Out come the onset, size and energy of the sh
 from dataclasses import dataclass
 from math import exp, log, nan
 
+from detector.cusum import Cusum, CusumBank, Mark
 from detector.farm.comparison.residuals import NeighbourResiduals
 from detector.signals import clip
 
@@ -31,95 +32,80 @@ SURE = 2.0  # standard errors
 # The share of the shift that the anemometer must explain: to be named, and to stay named.
 EXPLAINS, STILL_EXPLAINS = 0.55, 0.35
 
-Start = tuple[float, float, float]  # a time, and the kWh lost and made before it
+# Weather that the neighbours do not share is erratic, and a fault is steady. So volatile hours count for less.
+USUAL_JUMP = 0.0037  # the median, on flat sites, of the mean square jump between hours of usual weight
+LEAST_JUMP, LARGEST_JUMP = USUAL_JUMP / 3, 5 * USUAL_JUMP  # the second keeps a fault's start from hiding the rest
+JUMP_RATE = 0.08  # for each hour: the last half day
 
 
 @dataclass(slots=True)
-class LossCusum:
-    """Tests one member for a loss or, with the sign turned, for a gain. Its sums run from the onset."""
+class ResidualVolatility:
+    """Follows how much a member's loss jumps from hour to hour."""
 
-    sums: tuple[float, ...] = (0.0,) * len(TIERS)
-    evidence: float = 0.0  # the fullest of those sums, as a share of its limit
-    active: bool = False
-    normal: float = 0.0  # hours under this count toward a recovery
-    recovery: float = 0.0
-    recovery_mass: float = 0.0
+    square: float = USUAL_JUMP
+    last_loss: float = 0.0
+    last_weight: float = 0.0
+
+    def weight_factor(self, loss: float, weight: float) -> float:
+        """Take an hour, and return a factor on its weight: 1 in usual weather, and 3 at most."""
+        if weight and self.last_weight:
+            jump = (loss - self.last_loss) ** 2 * weight * self.last_weight / (weight + self.last_weight)
+            self.square += JUMP_RATE * (min(jump, LARGEST_JUMP) - self.square)
+        self.last_loss, self.last_weight = loss, weight
+        return USUAL_JUMP / max(self.square, LEAST_JUMP)
+
+
+@dataclass(slots=True)
+class LossCusum(CusumBank):
+    """Tests one member for a loss or, with the sign turned, for a gain. Its figures run from the onset."""
+
+    evidence: float = 0.0  # the fullest of its sums, as a share of its limit
     since: float = nan
+    called: float = nan  # the hour in which it became active
     hours: int = 0  # of running
-    size: float = 0.0
-    mass: float = 0.0
-    wind_error: float = 0.0
-    wind_mass: float = 0.0
     lost_kwh: float = 0.0
     made_kwh: float = 0.0
+    normal: float = 0.0  # hours under this count toward a recovery
+    wind_error: float = 0.0
+    wind_mass: float = 0.0
     is_anemometer: bool = False
-    starts: tuple[Start, ...] = ()  # of each of the sums, until it is active
-    called: float = nan  # the hour in which it became active
 
     def update(self, time: float, residuals: NeighbourResiduals, sign: float, steadiness: float, scale: float) -> None:
         """Add an hour. `steadiness` is a factor on its weight, and `scale` one on the allowances and limits."""
-        shift = clip(sign * residuals.loss, LOWEST, HIGHEST)
-        least = TIERS[-1][0] * scale
-        if not self.evidence:
-            if shift <= least or not residuals.weight:
-                return
-            self.since = time
-        now = time, self.lost_kwh, self.made_kwh
+        shift, least = clip(sign * residuals.loss, LOWEST, HIGHEST), TIERS[-1][0] * scale
+        if not self.evidence and (shift <= least or not residuals.weight):
+            return
+        now = Mark(time, self.lost_kwh + self.made_kwh, self.lost_kwh)
         self._follow(residuals, shift, sign)
         # Without a healthy neighbour, an hour may lower the CUSUM but not raise it. Otherwise suspects would deadlock.
-        weight = steadiness * (
-            residuals.weight or (WITHOUT_REFERENCE * residuals.lone_weight if shift < least else 0.0)
-        )
-        weight /= 1 + weight / MOST_WEIGHT
+        weight = residuals.weight or (WITHOUT_REFERENCE * residuals.lone_weight if shift < least else 0.0)
+        weight = steadiness * weight / (1 + steadiness * weight / MOST_WEIGHT)
         if self.active:
             self.is_anemometer = self._anemometer_explains(sign)
-            self._recover(weight, shift, scale)
-        else:
-            self._gather(now, weight, shift, scale)
-        if not self.evidence:
-            self.reset()
+            self._recover(now, weight, shift, scale)
+            return
+        self.evidence = self.gather(now, shift / scale, weight, TIERS)
+        # Near rated power, a large share of the wind's power is hardly any energy.
+        if self.evidence > 1.0 and abs(self.lost_kwh) >= LEAST_ENERGY * (self.lost_kwh + self.made_kwh):
+            # The onset of the greatest likelihood, so that a sudden loss is not dated from the poor days before it.
+            onset = max(self.tests, key=lambda test: test.mean**2 * test.mass if test.total else 0.0).onset or now
+            self.active, self.called, self.since, self.tests = True, time, onset.time, []
+            self.lost_kwh -= onset.lost_kwh
+            self.made_kwh -= onset.expected_kwh - onset.lost_kwh
 
     def reset(self) -> None:
-        self.sums, self.active, self.is_anemometer, self.hours = (0.0,) * len(TIERS), False, False, 0
-        self.evidence = self.recovery = self.mass = self.wind_mass = self.lost_kwh = self.made_kwh = 0.0
-        self.starts = ()
+        CusumBank.reset(self)
+        self.is_anemometer, self.hours = False, 0
+        self.evidence = self.wind_mass = self.lost_kwh = self.made_kwh = 0.0
 
-    def _gather(self, now: Start, weight: float, shift: float, scale: float) -> None:
-        starts, sums, self.evidence = [], [], 0.0
-        for tier, (allowance, limit) in enumerate(TIERS):
-            before = self.sums[tier]
-            starts.append(self.starts[tier] if before else now)
-            if (total := before + weight * (shift - allowance * scale)) > 0.0:
-                self.evidence = max(self.evidence, total / (limit * scale))
-            sums.append(total if total > 0.0 else 0.0)
-        self.starts, self.sums = tuple(starts), tuple(sums)
-        self.active = self.evidence > 1.0 and self._shows_in_energy
-        if self.active:
-            self.called = now[0]
-            self._date_onset()
-
-    def _date_onset(self) -> None:
-        """By the test that fits best, so that a sudden loss is not dated from the poor days before it."""
-        likelihoods = [total * allowance for total, (allowance, _) in zip(self.sums, TIERS, strict=True)]
-        self.since, lost_kwh, made_kwh = self.starts[likelihoods.index(max(likelihoods))]
-        self.lost_kwh, self.made_kwh, self.starts = self.lost_kwh - lost_kwh, self.made_kwh - made_kwh, ()
-
-    @property
-    def _shows_in_energy(self) -> bool:
-        """Whether the shift costs energy: near rated power, a large share of the wind's power is hardly any."""
-        return abs(self.lost_kwh) >= LEAST_ENERGY * (self.lost_kwh + self.made_kwh)
-
-    def _recover(self, weight: float, shift: float, scale: float) -> None:
-        if not self.recovery:
-            self.normal, self.recovery_mass = max(TIERS[-1][0] * scale, self.size / 2), 0.0
-        self.recovery = max(0.0, self.recovery + weight * (self.normal - shift))
-        self.recovery_mass += weight
-        if self.recovery > RECOVERY_LIMIT * scale * max(1.0, self.mass / SETTLED):
-            left = self.normal - self.recovery / self.recovery_mass
-            if left < SMALLEST * scale:
+    def _recover(self, now: Mark, weight: float, shift: float, scale: float) -> None:
+        if not self.recovery.total:
+            self.normal = max(TIERS[-1][0] * scale, self.size / 2)
+        if self.recovery.add(now, shift, weight, -self.normal) > RECOVERY_LIMIT * scale * max(1.0, self.mass / SETTLED):
+            if self.recovery.mean < SMALLEST * scale:
                 self.reset()
             else:
-                self.size, self.mass, self.recovery = left, self.recovery_mass, 0.0
+                self.size, self.mass, self.recovery = self.recovery.mean, self.recovery.mass, Cusum(side=-1.0)
 
     def _follow(self, residuals: NeighbourResiduals, shift: float, sign: float) -> None:
         keep = exp(-residuals.weight / MEMORY)
@@ -140,4 +126,4 @@ class LossCusum:
         if self.is_anemometer:
             return explained > STILL_EXPLAINS
         sd = (WIND_SCATTER**2 + HOURS_AS_ONE / self.wind_mass) ** 0.5
-        return not self.recovery and explained > EXPLAINS and self.wind_error > max(LEAST_WIND_ERROR, SURE * sd)
+        return not self.recovery.total and explained > EXPLAINS and self.wind_error > max(LEAST_WIND_ERROR, SURE * sd)

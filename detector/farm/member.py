@@ -3,20 +3,18 @@
 from dataclasses import dataclass, field
 from math import inf, isnan, nan
 
-from detector.alarms.explanation import Explainer, Quote
 from detector.alarms.manager import AlarmManager
 from detector.farm.comparison.hours import Flags
 from detector.farm.comparison.residuals import NeighbourResiduals
-from detector.farm.confirmation import PowerCheck
+from detector.farm.episode import Episode
 from detector.farm.heading import HeadingTest
-from detector.farm.loss_cusum import SUSPECT, LossCusum
-from detector.farm.residual_volatility import ResidualVolatility
-from detector.kinds import ENCODER, PERFORMANCE, STEP, Kind
-from detector.records import DAY, PERIOD, AlarmEvent, Evidence, Finding, Status
-from detector.settings import AlarmSettings, TurbineSettings
+from detector.farm.incidents.incident import NEAR_FROST
+from detector.farm.loss_cusum import SUSPECT, LossCusum, ResidualVolatility
+from detector.kinds import ENCODER, KINDS, STEP, UNDER_THE_CURVE, Kind
+from detector.records import DAY, PERIOD, AlarmEvent, Condition, Evidence, Finding, Status
+from detector.settings import AlarmSettings
 from detector.site_yield import SiteYield
 
-NEAR_FROST = 2.0  # °C above `icing_temperature`: a nacelle's thermometer reads warm, and the blade tips are higher
 GAIN_TRIAL_HOURS = 120  # of running; a gain that is not the anemometer by then is a repair, and is learned
 RECENT_RATE = 0.4  # for each hour: the turbine's own alarms come within a few
 SLOW_RATE = 0.1
@@ -27,9 +25,9 @@ NOISY = 0.027  # of the wind's power: a member whose days scatter more needs a l
 
 @dataclass(slots=True)
 class Member:
-    """The tests on one turbine of a farm, and the performance alarm that the farm publishes for it."""
+    """The tests on one turbine of a farm, and the alarms that the farm publishes for it."""
 
-    alarms: AlarmManager = field(default_factory=AlarmManager)
+    alarms: AlarmManager = field(default_factory=AlarmManager)  # it counts the energy that the turbine does not
     loss: LossCusum = field(default_factory=LossCusum)
     gain: LossCusum = field(default_factory=LossCusum)
     heading: HeadingTest = field(default_factory=HeadingTest)
@@ -42,21 +40,20 @@ class Member:
     is_ice: bool = False
     day_loss: float = nan  # for the view
     day_heading: float = nan
-    own: AlarmEvent | None = None  # the turbine's own performance alarm, as last reported
-    own_finding: Finding | None = None
-    last_event: float = -inf  # the time of that alarm's last event
-    extra_kwh: float = 0.0  # lost in all alarms so far, while the turbine itself counted nothing
+    own: Finding | None = None  # what the turbine's own rules see of its performance, as last reported
+    episode: Episode | None = None  # behind its performance alarm
+    last_event: float = -inf  # the time of the last report that was news
+    last_loss_cleared: float = -inf  # no later episode begins before it
     statuses: tuple[Status, ...] = ()  # in force at the end of its last report
     statuses_time: float = -inf  # that end
     rated_power: float = nan
     last_temperature: float = nan  # the lowest of its last hour of running
-    check: PowerCheck = field(default_factory=PowerCheck)
-    last_id: str = ""  # of the last alarm that was cleared
-    alarmed_loss: float = 0.0  # of its open alarm when the last hour ended, for its neighbours
+    # Of its episode when the last hour ended, for its neighbours. Within an hour, it would depend on who reports first.
+    alarmed_loss: float = 0.0
     slow_loss: float = 0.0  # as `recent_loss`, over the last half day of running
     frost_began: float = -inf  # the first hour of running of the last cold spell
     site_yield: SiteYield = field(default_factory=SiteYield)  # as last reported
-    heading_alarms: AlarmManager = field(default_factory=AlarmManager)  # they run beside the performance alarm
+    conditions: tuple[Condition, ...] = ()  # likewise
 
     def judge(self, time: float, residuals: NeighbourResiduals, options: AlarmSettings) -> None:
         """Add an hour in which it ran to its tests."""
@@ -93,47 +90,40 @@ class Member:
 
     @property
     def has_news(self) -> bool:
-        """Whether it has a performance alarm, or a cause for one."""
-        return bool(self.alarms.open) or self.loss.active or self.gain.active or self.heading.confirmed
-
-    @property
-    def has_heading_news(self) -> bool:
-        """Whether it has a step to show or to clear, or its encoder's alarm is to be raised or cleared."""
-        test, shown = self.heading, self.heading_alarms.open
-        if test.is_unreliable:
-            return STEP in shown or ENCODER not in shown
-        return test.active or bool(shown)
+        """Whether it has an alarm or a cause for one. That of its encoder lasts for months, and is no news."""
+        test, shown = self.heading, self.alarms.open
+        if self.own or self.episode or self.loss.active or self.gain.active or test.confirmed or STEP in shown:
+            return True
+        return ENCODER not in shown if test.is_unreliable else test.active or ENCODER in shown
 
     def note_report(self, report: Evidence) -> None:
-        """Keep the turbine's statuses and rated power."""
+        """Keep the turbine's statuses, conditions and rated power."""
         if report.statuses is not None and report.time + PERIOD >= self.statuses_time:
-            self.statuses, self.statuses_time = report.statuses, report.time + PERIOD
+            self.statuses, self.statuses_time, self.conditions = (
+                report.statuses,
+                report.time + PERIOD,
+                report.conditions,
+            )
         if report.rated_power > 0:
             self.rated_power = report.rated_power
 
-    def quote(
-        self, alarms: AlarmManager, channel: str, finding: Finding, time: float, settings: TurbineSettings
-    ) -> Quote | None:
-        """The status that explains a finding on the record of `time`. Statuses are known up to the last report."""
-        now = min(time + PERIOD, self.statuses_time) if self.statuses else time + PERIOD
-        return alarms.explain(channel, finding, now, Explainer(self.statuses, [], settings.status_categories))
-
     def note_alarm(self) -> None:
-        """Keep what the neighbours may know of its alarm. Within an hour, that would depend on who reports first."""
-        alarm = self.alarms.open.get(PERFORMANCE)
-        is_loss = alarm is not None and alarm.finding.kind in ("underperformance", "icing", "drift")
-        self.alarmed_loss = (
-            float(alarm.finding.details.get("curve_loss", alarm.finding.loss)) if alarm and is_loss else 0.0
-        )
+        """Keep what the neighbours may know of its alarm."""
+        episode = self.episode
+        is_loss = episode and episode.cause.kind in UNDER_THE_CURVE and not episode.check.refuted
+        self.alarmed_loss = episode.cause.loss if episode and is_loss else 0.0
 
-    def needs(self, report: Evidence) -> bool:
-        """Whether even a report of no alarm and no status would change something."""
-        return bool(self.own or self.statuses) or (report.rated_power > 0 and report.rated_power != self.rated_power)
+    def is_changed_by(self, report: Evidence) -> bool:
+        """Whether a report has anything for it beside the hour's rows."""
+        says_more = report.finding or report.alarm or report.statuses or report.conditions != self.conditions
+        return bool(says_more or self.own or self.statuses or 0 < report.rated_power != self.rated_power)
+
+    def open_alarms(self, name: str) -> tuple[AlarmEvent, ...]:
+        return tuple(alarm.event(name) for alarm in self.alarms.open.values())
 
     @property
     def _follows_the_wind(self) -> bool:
-        own = self.own
-        return own is None or own.kind not in ("derate", "icing")
+        return self.own is None or not KINDS[self.own.kind].holds_power_down
 
     def explained_by(self, kind: Kind, since: float) -> None:
         """Reset the tests that saw the effects of an alarm of its own, which has now ended."""

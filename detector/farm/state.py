@@ -1,4 +1,4 @@
-"""All that a farm remembers."""
+"""A farm's state: its members, its learned tables, the current day and its incidents."""
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ from detector.records import HOUR, Evidence
 class FarmState:
     clock: float = -inf  # the end of the last hour that was judged
     waiting: list[Evidence] = field(default_factory=list)
-    too_large: bool = False
+    compares_nothing: bool = False  # it is too large, or a lone turbine's own
     members: dict[str, Member] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)  # of those that are compared, sorted, as the arrays are
     offsets: dict[str, OffsetEstimator] = field(default_factory=dict)

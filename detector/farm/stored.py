@@ -23,10 +23,12 @@ from detector.records import Evidence
 from detector.state.envelope import Stored, encode, open_part, recast, seal, stored_form
 from detector.state.migrations import FARM_STEPS
 
-VERSION = 2
+VERSION = 3
 PIECE = 900_000  # bytes: a broker takes messages of 1 MiB by default
+ALONE = "farm"
 
 T = TypeVar("T")
+StoredMember: Any = stored_form(Member)
 StoredMembers: Any = stored_form(dict[str, Member])
 StoredIncidents: Any = stored_form(IncidentTracker)
 StoredOffsets: Any = stored_form(dict[str, OffsetEstimator])
@@ -62,7 +64,7 @@ def save(state: FarmState) -> dict[str, bytes]:
     members = recast(state.members, StoredMembers)
     tables = [_pack(getattr(state.tables, field.name)) for field in fields(Tables)]
     parts = {
-        "members": MembersPart(state.clock, state.too_large, members, day.start, hours),
+        "members": MembersPart(state.clock, state.compares_nothing, members, day.start, hours),
         "learned": LearnedPart(state.names, recast(state.offsets, StoredOffsets), tables),
         "waiting": state.waiting,
         "incidents": recast(state.incidents, StoredIncidents),
@@ -96,6 +98,16 @@ def load(pieces: Mapping[str, bytes]) -> FarmState:
     if not members.keys() >= set(learned.names):
         raise UnreadableState("its parts do not belong together (they name other turbines)")
     return FarmState(live.clock, waiting, live.too_large, members, learned.names, offsets, tables, day, incidents)
+
+
+def save_alone(member: Member) -> dict[str, bytes]:
+    """The farm of a lone turbine, as a part of that turbine's state."""
+    return {ALONE: seal(encode(recast(member, StoredMember)), VERSION)}
+
+
+def load_alone(parts: Mapping[str, bytes]) -> Member | None:
+    """Raises `UnreadableState`."""
+    return recast(open_part(parts, ALONE, StoredMember, FARM_STEPS), Member) if ALONE in parts else None
 
 
 def _open(pieces: Mapping[str, bytes], name: str, kind: type[T]) -> T:

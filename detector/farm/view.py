@@ -1,4 +1,4 @@
-"""What a farm shows of itself."""
+"""Snapshots of a farm and its members, for metrics, pages and reports."""
 
 from math import nan
 
@@ -36,5 +36,5 @@ class FarmView(Struct, frozen=True):
     name: str
     time: float  # the end of the last hour that was judged; NaN before the first
     members: dict[str, MemberView]
-    too_large: bool = False  # its turbines are judged alone, and only those with an open alarm are listed
+    too_large: bool = False  # its turbines are judged alone, and only those that have had an alarm are listed
     incidents: tuple[IncidentEvent, ...] = ()  # the open ones, as they stand

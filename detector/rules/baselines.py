@@ -1,13 +1,15 @@
 """The three published rules, for comparison. Each takes the place of all the rules on the power curve."""
 
 from dataclasses import dataclass, field
-from math import erfc, exp, isnan, log, sqrt
+from math import erfc, exp, isnan, log, nan, sqrt
 
-from detector.alarms.meters import Mark
+from msgspec.structs import replace
+
 from detector.curve.expectation import Expectation
+from detector.cusum import Mark
 from detector.intake.reading import Reading
 from detector.records import Finding
-from detector.rules.rule import Context, Rule, seconds_since
+from detector.rules.rule import Context, Rule
 
 # As published.
 FISHER_LEVEL = 0.008
@@ -39,9 +41,9 @@ class Baseline(Rule):
                     self.onset = None
         if not self.onset:
             return None
-        loss, lost = context.meters.lost_since(self.onset)
-        since, rule = self.onset.time, context.settings.alarms.rule
-        return Finding("underperformance", "baseline", since, seconds_since(since, reading), loss, lost, {"rule": rule})
+        rule, ended = context.settings.alarms.rule, reading.time if self.quiet else nan
+        found = context.finding("underperformance", "baseline", self.onset, reading, {"rule": rule}, ended)
+        return replace(found, severity="warning")
 
 
 @dataclass(slots=True)

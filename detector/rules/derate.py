@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from math import nan
 
-from detector.alarms.meters import Mark
-from detector.curve.expectation import Expectation
+from detector.curve.expectation import FULL_WEIGHT, Expectation
+from detector.cusum import Mark
 from detector.intake.reading import Reading
 from detector.intake.sensor_checks import NEAR_RATED
+from detector.kinds import UNDER_THE_CURVE
 from detector.records import DAY, Finding
-from detector.rules.cusum import FULL_WEIGHT
-from detector.rules.rule import Context, Hint, Rule, seconds_since
+from detector.rules.rule import Context, Hint, Rule
 
 FLAT = 0.007  # of rated power: how closely a controller holds a set point
 ABOVE_CAP = 3 * FLAT  # of rated power: clear of that scatter
@@ -44,20 +44,25 @@ class Derate(Rule):
     above: int = 0
     active: bool = False
     kept: float = 1.0  # the share of expected power that it makes on the slope, under any cap
+    free_kwh: float = 0.0  # what the meters have counted since the onset in winds too weak to reach the cap
 
     def update(self, reading: Reading, expected: Expectation, context: Context) -> Finding | Hint | None:
         suspected = False
         if expected.weight > TELLING_WEIGHT and (self.flat < CAP_RECORDS or reading.power < CLEAR_OF_CAP * self.cap):
             self.kept += (reading.power / expected.power - self.kept) / KEPT_MEMORY
-        if expected.z < UNDER and _held_down(reading, expected, context):
+        if is_down := expected.z < UNDER and _held_down(reading, expected, context):
             suspected = self._gather(reading, expected.status == "pitch_curtailed", context)
         elif self.onset:
             self._relax(reading)
         if not (self.active and self.onset):
             return Hint.SUSPECTED if suspected else None
-        loss, lost = context.meters.lost_since(self.onset)
         cap: dict[str, float | str] = {"power_cap": round(self.cap)} if self.flat >= CAP_RECORDS else {}
-        return Finding("derate", "derate", self.onset.time, seconds_since(self.onset.time, reading), loss, lost, cap)
+        ended = nan if is_down and not self.above else reading.time  # a wind too weak for the cap may hide its end
+        # There the season puts a free turbine a tenth off its curve. A quiet mode that costs power there keeps less.
+        if cap and max(expected.power, reading.power) < CLEAR_OF_CAP * self.cap and self.kept > 1 - 2 * ALIKE:
+            self.free_kwh += context.meters.lost_kwh - context.before.lost_kwh
+        start = Mark(self.onset.time, self.onset.expected_kwh, self.onset.lost_kwh + self.free_kwh)
+        return context.finding("derate", "derate", start, reading, cap, ended)
 
     def _gather(self, reading: Reading, pitched: bool, context: Context) -> bool:
         """Returns whether the record lies at the cap of those before it."""
@@ -70,12 +75,12 @@ class Derate(Rule):
             return False  # a lull within the ten minutes
         else:
             if not (self.active or self.pitched):
-                self.onset = context.before
+                self.onset, self.free_kwh = context.before, 0.0
             self.cap, self.flat, self.least_wind, self.most_wind = reading.power, 1, wind, wind
         self.pitched = self.pitched + 1 if pitched else max(0, self.pitched - 1)
         if pitched or self.flat >= CAP_RECORDS:
             self.last_seen, self.above = reading.time, 0
-        needed = RECORDS_UNDER_A_LOSS if context.alarmed in ("underperformance", "icing", "drift") else RECORDS
+        needed = RECORDS_UNDER_A_LOSS if context.alarmed in UNDER_THE_CURVE else RECORDS
         flat = self.flat >= needed and self.most_wind - self.least_wind >= WIND_RANGE
         weakened = self.kept < 1 - (2 * ALIKE if self.active else ALIKE) and not self.pitched
         if weakened and self.cap > (self.kept - ALIKE) * reading.rated_power:

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 from math import nan, radians, sin, sqrt
 
-from detector.curve.expectation import Expectation
+from detector.curve.expectation import Expectation, share_of_full
 from detector.intake.reading import Reading
-from detector.rules.cusum import share_of_full
 from detector.signals import clip, wrap
 
 NEAR_NORTH = 40.0  # degrees; so close to it, some samples fall on the far side and drag a plain mean southwards

@@ -1,13 +1,12 @@
 """A slow loss, which the sliding window learns and only a frozen reference shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import copysign, isnan, nan, pi, sin
 
-from detector.alarms.meters import Mark
-from detector.curve.expectation import Expectation
+from detector.curve.expectation import Expectation, share_of_full
+from detector.cusum import Cusum, Mark
 from detector.intake.reading import Reading
 from detector.records import DAY, Finding
-from detector.rules.cusum import share_of_full
 from detector.rules.rule import Context, Rule, seconds_since
 
 MEMORY = 600.0  # records of full weight: one to two weeks of running
@@ -28,7 +27,7 @@ class Drift(Rule):
     began: float = nan
     lost_kwh: float = 0.0  # against the reference, since the onset
     onset: Mark | None = None
-    recovery: float = 0.0
+    recovery: Cusum = field(default_factory=lambda: Cusum(side=-1.0))
     active: bool = False
 
     def update(self, reading: Reading, expected: Expectation, context: Context) -> Finding | None:
@@ -45,7 +44,8 @@ class Drift(Rule):
         if not (self.active and self.onset):
             return None
         since = self.onset.time
-        return Finding("drift", "drift", since, seconds_since(since, reading), self.level, self.lost_kwh)
+        figures = since, seconds_since(since, reading), self.level, self.lost_kwh
+        return Finding("drift", "drift", *figures, ended=self.recovery.since)
 
     def _follow(self, reading: Reading, expected: Expectation, weight: float, loss: float, context: Context) -> None:
         least = context.settings.alarms.drift_loss
@@ -53,9 +53,9 @@ class Drift(Rule):
             least += SEASONS * sin(pi * (reading.time - self.began) / YEAR) ** 2
         if self.active:
             # The level is slow to fall, and a repair should show sooner.
-            self.recovery = max(0.0, self.recovery + weight * (REPAIRED * least - loss))
-            if self.recovery > RECOVERY_LIMIT or self.level < FADED * least:
-                self.active, self.level, self.recovery = False, min(self.level, REPAIRED * least), 0.0
+            is_repaired = self.recovery.add(context.before, loss, weight, -REPAIRED * least) > RECOVERY_LIMIT
+            if is_repaired or self.level < FADED * least:
+                self.active, self.level, self.recovery = False, min(self.level, REPAIRED * least), Cusum(side=-1.0)
         elif self.level > least:
             self.active = True
         if not self.active and self.level <= least / ONSET_DIVISOR:

@@ -1,16 +1,15 @@
-"""The list of rules, and the engine that runs them on each record and hands their findings to the alarm manager."""
+"""The list of rules, and the engine that runs them on each record and passes on their findings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import inf, isnan
+from math import inf, isnan, nan
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from detector.alarms.explanation import Explainer
-from detector.alarms.manager import MISDATED, RELEARNED, AlarmManager
 from detector.alarms.meters import Meters
-from detector.alarms.turbine_alarms import DATA_IS_BACK, TurbineAlarms
+from detector.alarms.turbine_alarms import ToFarm, TurbineAlarms, TurbineAlarmState
 from detector.curve.expectation import Expectation
 from detector.curve.filters import TRICKLE
 from detector.curve.unjudged import Unjudged
@@ -20,13 +19,11 @@ from detector.records import DAY, HOUR, PERIOD, Finding, Output, Record, Status
 from detector.rules.baselines import BinnedCurve, BinnedRecords, Fisher
 from detector.rules.derate import Derate
 from detector.rules.drift import Drift
-from detector.rules.explained_loss import ExplainedLoss
-from detector.rules.lost_power import LostPower
+from detector.rules.lost_power import ExplainedLoss, LostPower, Overperformance
 from detector.rules.no_data import NoData
-from detector.rules.overperformance import Overperformance
-from detector.rules.rule import Context, Hint, Rule
+from detector.rules.rule import Context, Hint, Rule, seconds_since
 from detector.rules.sensor_fault import SensorFault
-from detector.rules.stopped import Stopped
+from detector.rules.stopped import Stopped, is_presumed_outage
 from detector.rules.yaw import Yaw
 from detector.settings import TurbineSettings
 
@@ -61,7 +58,7 @@ HEALTHY, SUSPECT = Verdict(), Verdict(suspected=True)
 class EngineState:
     meters: Meters = field(default_factory=Meters)
     silence: NoData = field(default_factory=NoData)
-    alarms: AlarmManager = field(default_factory=AlarmManager)
+    alarms: TurbineAlarmState = field(default_factory=TurbineAlarmState)
     recorded: list[Status] = field(default_factory=list)  # the last statuses that came with the records
     unjudged: Unjudged = field(default_factory=Unjudged)
     explained: ExplainedLoss | None = None  # while a yaw error or a derate names the performance alarm
@@ -72,9 +69,9 @@ class EngineState:
 class RuleEngine:
     """Runs the rules that the settings ask for, and fills or prunes those of `state` to match."""
 
-    def __init__(self, turbine: str, settings: TurbineSettings, state: EngineState, in_farm: bool) -> None:
+    def __init__(self, turbine: str, settings: TurbineSettings, state: EngineState, to_farm: ToFarm) -> None:
         self._settings, self._state = settings, state
-        self.alarms = TurbineAlarms(turbine, settings, state.alarms, in_farm)
+        self.alarms = TurbineAlarms(turbine, settings, state.alarms, to_farm)
         options = settings.alarms
         self._longest_gap = max(options.no_data_minutes * 60, PERIOD)  # seconds that are surely no silence
         self._patience = 0.0 if options.rule == "default" else BASELINE_PATIENCE
@@ -100,12 +97,10 @@ class RuleEngine:
             state.unjudged.count(expected.status, reading)
         if reading.faults or state.silence.invented:
             self._on_gap_fill(reading, out)
-        was, stands = None, False
-        if alarms.open:
-            was = alarms.kind_in(PERFORMANCE)
-            # While it stands, a trickle on the meter is neither a loss nor a record to learn.
-            if stands := STANDSTILL in alarms.open and reading.power < TRICKLE * reading.rated_power:
-                expected = replace(expected, weight=0.0)
+        was = alarms.performance.kind if alarms.performance else None
+        # While it stands, a trickle on the meter is neither a loss nor a record to learn.
+        if stands := STANDSTILL in alarms.open and reading.power < TRICKLE * reading.rated_power:
+            expected = replace(expected, weight=0.0)
         context = Context(self._settings, meters, meters.add(reading, expected), was)
         verdict = self._judge_performance(reading, expected, context, out)
         if verdict.alarmed is not was:
@@ -127,9 +122,10 @@ class RuleEngine:
         if record.status or record.status_category:
             self.alarms.explainer.note(record, step)
         if not (silence.invented or (isnan(record.power) and isnan(record.wind_speed))):
-            silence.last_data = time
+            silent, silence.last_data = time - silence.last_data, time
             if silence.reported or SILENCE in self._state.alarms.open:
-                self._resume(time, out)
+                signals = record.power, record.wind_speed, record.pitch, self._settings.rated_power or nan
+                self._resume(time, out, bool(silence.reported) and is_presumed_outage(silent, *signals))
 
     def check_silence(self, now: float, step: float, out: Output, misdated: bool = False) -> None:
         """Report a silence that has fallen due by `now`. `misdated` says that records come, under unusable dates."""
@@ -139,18 +135,20 @@ class RuleEngine:
                 self.alarms.report(SILENCE, finding, due, 0.0, out)
             self.alarms.noticed = -inf
 
-    def accept_as_normal(self, time: float, out: Output) -> None:
-        """Clear the performance alarm, and restart its rules."""
-        self.alarms.clear(PERFORMANCE, time, out, RELEARNED)
+    def accept_as_normal(self) -> None:
+        """Drop the finding on performance, and restart its rules."""
+        self._state.alarms.performance = None
         self._restart(PERFORMANCE)
 
     def rewind(self, time: float, out: Output) -> None:
         """Forget what happened after `time`, to which the turbine's clock was set back."""
         state = self._state
         for channel in state.alarms.rewind(time):
-            self.alarms.clear(channel, time, out, MISDATED)
-        for channel in {PERFORMANCE, SENSORS, STANDSTILL} - state.alarms.open.keys():
+            self.alarms.clear(channel, time, out, "misdated")
+        for channel in {SENSORS, STANDSTILL} - state.alarms.open.keys():
             self._restart(channel)  # its rules may hold a misdated onset
+        if not (state.alarms.performance and state.alarms.performance.since <= time):
+            self.accept_as_normal()
         state.silence.rewind(time)
         state.recorded[:] = [status for status in state.recorded if status.start < time]
 
@@ -168,7 +166,7 @@ class RuleEngine:
             silence.last_data = reading.time
             self._resume(reading.time, out)
 
-    def _resume(self, time: float, out: Output) -> None:
+    def _resume(self, time: float, out: Output, is_outage: bool = False) -> None:
         silence, alarm = self._state.silence, self._state.alarms.open.get(SILENCE)
         if (
             alarm
@@ -176,10 +174,12 @@ class RuleEngine:
             and silence.outages.flaps(time)
         ):
             return  # a flapping link, of which nothing is new
-        if finding := silence.resume(time):
+        if is_outage and alarm and alarm.finding.symptom == "silent":
+            alarm.finding = replace(alarm.finding, evidence=alarm.finding.evidence | {"outcome": "presumed_outage"})
+        if finding := silence.resume(time, is_outage):
             self.alarms.report(SILENCE, finding, time, 0.0, out)
         else:
-            self.alarms.clear(SILENCE, time, out, DATA_IS_BACK)
+            self.alarms.clear(SILENCE, time, out)
 
     def _judge_performance(self, reading: Reading, expected: Expectation, context: Context, out: Output) -> Verdict:
         for rule, update in self._performance_updates:
@@ -189,27 +189,25 @@ class RuleEngine:
                 context = replace(context, suspected=True)
                 continue
             answer = self._overrule(rule, answer, reading, expected, context)
-            self.alarms.report(PERFORMANCE, answer, reading.time, reading.hours * HOUR, out)
+            self.alarms.report_performance(answer, reading, out)
             lasted_long = reading.time - answer.since >= self._patience
             return Verdict(answer.kind, answer.since if lasted_long else None, context.suspected)
-        if context.alarmed and self._keep_open(reading, expected, out):
-            return Verdict(context.alarmed, suspected=True)
-        if context.alarmed:
-            self.alarms.clear(PERFORMANCE, reading.time, out)
+        if last := self._state.alarms.performance:
+            if self._keep_open(last, reading, expected, out):
+                return Verdict(last.kind, suspected=True)
+            self.alarms.end_performance(reading.time, out)
             self._state.explained = None
         return SUSPECT if context.suspected else HEALTHY
 
-    def _keep_open(self, reading: Reading, expected: Expectation, out: Output) -> bool:
+    def _keep_open(self, found: Finding, reading: Reading, expected: Expectation, out: Output) -> bool:
         """Keep a loss open while its rule has let go but power is still far down, so that the next rule can name it."""
-        alarm = self._state.alarms.open[PERFORMANCE]
-        found, short = alarm.finding, 0.0 if isnan(expected.power) else expected.power - reading.power
+        short = 0.0 if isnan(expected.power) else expected.power - reading.power
         is_low = short > STILL_LOW * expected.power and expected.z < STILL_UNDER and reading.running
         is_low = is_low or expected.status == "pitch_curtailed"  # also in winds that the curve has not seen yet
         if not (is_low and found.kind in RUNNING_LOSSES and self._settings.alarms.rule == "default"):
             return False
-        seconds = reading.hours * HOUR
-        found = replace(found, duration=found.duration + seconds, lost_kwh=found.lost_kwh + short * reading.hours)
-        self.alarms.report(PERFORMANCE, found, reading.time, seconds, out)
+        seconds, lost_kwh = seconds_since(found.since, reading), found.lost_kwh + short * reading.hours
+        self.alarms.report_performance(replace(found, duration=seconds, lost_kwh=lost_kwh, ended=nan), reading, out)
         return True
 
     def _overrule(
@@ -228,10 +226,14 @@ class RuleEngine:
                 loss.overruled()
         for each in others:
             each.overruled()
+        if further and state.explained:
+            state.explained.exceeded = reading.time
+        elif state.explained and reading.time - state.explained.exceeded < DAY and (last := state.alarms.performance):
+            # A further loss comes and goes with the wind, and the alarm must not change its name each time.
+            further = replace(finding, kind=last.kind, symptom=last.symptom, evidence=last.evidence)
         if further is None:
             return finding
-        evidence = further.evidence | {"also": finding.kind}
-        return replace(further, since=finding.since, evidence=evidence, on_top_of=finding)
+        return replace(further, evidence=further.evidence | {"also": finding.kind}, on_top_of=finding)
 
     def _restart(self, channel: str) -> None:
         for name in [name for name, (its_channel, _) in self._chosen.items() if its_channel == channel]:

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 from math import inf, isnan, nan
 
-from detector.alarms.meters import Mark
-from detector.curve.expectation import Expectation
+from detector.curve.expectation import FULL_WEIGHT, Expectation
+from detector.cusum import Mark
 from detector.intake.reading import Reading
-from detector.records import DAY, HOUR, Finding
-from detector.rules.cusum import FULL_WEIGHT
-from detector.rules.rule import seconds_since
+from detector.records import DAY, HOUR
 from detector.settings import AlarmSettings
 
 RECENT_FROST = HOUR  # a loss that is found later than this after frost has another cause
@@ -82,19 +80,6 @@ class Icing:
         if self.thaw >= THAW_DEGREE_HOURS or reading.time - self.last_ice > RETURNS:
             self.last_ice, self.onset = -inf, None
         return self.onset is not None
-
-    def finding(self, reading: Reading, since: float, loss: float, lost_kwh: float) -> Finding:
-        seconds, cold = seconds_since(since, reading), self.temperature
-        return Finding(
-            "icing",
-            "ice",
-            since,
-            seconds,
-            loss,
-            lost_kwh,
-            {"temperature": round(cold, 1)},
-            {"temperature": cold, "frost_began": since},
-        )
 
     def forget(self) -> None:
         self.active, self.decided, self.onset = False, False, None

@@ -6,8 +6,9 @@ from math import nan
 
 from msgspec import Struct
 
-from detector.alarms.meters import Mark, Meters
+from detector.alarms.meters import Meters
 from detector.curve.expectation import Expectation
+from detector.cusum import Mark
 from detector.intake.reading import Reading
 from detector.records import HOUR, Finding, Kind
 from detector.settings import TurbineSettings
@@ -23,8 +24,21 @@ class Context(Struct, frozen=True, gc=False):
     settings: TurbineSettings
     meters: Meters  # with this record counted
     before: Mark  # the meters without it: the onset of whatever begins now
-    alarmed: Kind | None  # the open performance alarm; for the rules on performance, as it was before this record
+    alarmed: Kind | None  # the finding on performance; for the rules on performance, as it was before this record
     suspected: bool = False  # an earlier rule answered `Hint.SUSPECTED`
+
+    def finding(
+        self,
+        kind: Kind,
+        symptom: str,
+        onset: Mark,
+        reading: Reading,
+        evidence: dict[str, float | str] | None = None,
+        ended: float = nan,
+    ) -> Finding:
+        """A finding on performance, with what the meters have counted from its onset to this record."""
+        figures = onset.time, seconds_since(onset.time, reading), *self.meters.lost_since(onset)
+        return Finding(kind, symptom, *figures, evidence or {}, ended=ended)
 
 
 @dataclass(slots=True)

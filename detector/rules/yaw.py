@@ -1,15 +1,17 @@
 """A nacelle that stands off the wind."""
 
 from dataclasses import dataclass, field
-from math import cos, isnan, nan, radians
+from math import copysign, cos, isnan, nan, radians
 
-from detector.alarms.meters import Mark
+from msgspec.structs import replace
+
 from detector.curve.expectation import Expectation
+from detector.cusum import Cusum, Mark
 from detector.intake.reading import Reading
 from detector.records import Finding
 from detector.rules.derived_yaw import DerivedYaw
-from detector.rules.rule import Context, Hint, Rule, seconds_since
-from detector.signals import clip, steered, wrap
+from detector.rules.rule import Context, Hint, Rule
+from detector.signals import steered, wrap
 
 LIMIT = 60.0  # degrees beyond the allowance, summed over records
 SUSPICIOUS = LIMIT / 6  # from here on, a loss of power is left for this rule to explain
@@ -32,10 +34,7 @@ POWER_MARGIN = 0.3  # of expected power: the scatter allowed above cos² before 
 class Yaw(Rule):
     """Sums the vane's error beyond an allowance. A nacelle at rest proves nothing: a healthy one rests for hours."""
 
-    total: float = 0.0  # signed
-    onset: Mark | None = None
-    angle: float = 0.0  # the recent mean error
-    count: int = 0
+    test: Cusum = field(default_factory=Cusum)  # its mean is the recent error, and its mass counts records
     heading: float = nan
     still: int = 0  # running records since the nacelle last turned
     active: bool = False
@@ -55,15 +54,15 @@ class Yaw(Rule):
             if reading.yaw_is_derived or steering or abs(error) > WILD:
                 error = self._error(reading, expected, steering)
             self.error = error
-            if (self.onset or abs(error) > ALLOWANCE * least) and not isnan(error):
+            if (self.test.total or abs(error) > ALLOWANCE * least) and not isnan(error):
                 suspected = self._test(reading, expected, least, context.before)
-        if self.active and self.onset:
-            return self._finding(reading, self.onset, context)
+        if self.active and self.test.onset:
+            return self._finding(reading, self.test.onset, context)
         return Hint.SUSPECTED if suspected else None
 
     def exposure(self, reading: Reading, expected: Expectation) -> float:
         # One record's vane is noisy, so it may only add to the mean angle.
-        angle, curve = max(abs(self.error), abs(self.angle)), expected.curve
+        angle, curve = max(abs(self.error), abs(self.test.mean)), expected.curve
         if not (angle <= WILD and curve and expected.weight):
             return nan
         # Power falls as cos² on most turbines. At worst it falls as cos³, as if the rotor felt only cos of the wind.
@@ -84,10 +83,10 @@ class Yaw(Rule):
             return suspected
         if abs(self.error) > IN_LINE * least:
             derived.weigh(self.error, expected)
-        if derived.refutes or self.onset is None:
-            self.active, self.onset, self.total, derived.proof = False, None, 0.0, 0.0
+        if derived.refutes or not self.test.total:
+            self.active, self.test, derived.proof = False, Cusum(), 0.0
         elif not (was_active or derived.confirms):
-            self.active, self.total = False, clip(self.total, -2 * LIMIT, 2 * LIMIT)
+            self.active, self.test.total = False, min(self.test.total, 2 * LIMIT)
         return suspected and expected.weight > 0.0
 
     def _error(self, reading: Reading, expected: Expectation, steering: float | tuple[float, ...]) -> float:
@@ -106,41 +105,26 @@ class Yaw(Rule):
 
     def _gather(self, reading: Reading, error: float, least: float, before: Mark) -> bool:
         """Returns whether the evidence is suspicious, and growing."""
-        if self.onset is None or (error * self.total < 0 and abs(error) > least):
-            self.onset, self.total, self.count = before, 0.0, 0
-        side = 1.0 if (self.total or error) > 0 else -1.0
+        if not self.test.total or self.test.side * error < -least:
+            self.test = Cusum(side=copysign(1.0, error))
+        test, total = self.test, self.test.total
         allowance = least * (ALLOWANCE if reading.power > GOOD_POWER * reading.rated_power else LIGHT_WIND_ALLOWANCE)
-        excess = min(side * error - allowance, CLIP)
-        self.total = side * max(0.0, side * self.total + excess)
-        if not self.total:
-            self.onset = None
-            return False
-        self.count += 1
-        self.angle += (error - self.angle) / self.count
-        self.active, self.recovered = abs(self.total) > LIMIT and self.count >= LEAST_RECORDS, 0
-        return excess > 0 and abs(self.total) > SUSPICIOUS
+        test.add(before, error, 1.0, allowance, most=CLIP)
+        self.active, self.recovered = test.total > LIMIT and test.mass >= LEAST_RECORDS, 0
+        return test.total > max(total, SUSPICIOUS)
 
     def _follow(self, error: float, least: float) -> None:
         if abs(error) > IN_LINE * least:
             self.recovered = max(0, self.recovered - RELAPSE)
-            self.count += 1
-            self.angle += (error - self.angle) / min(self.count, ANGLE_MEMORY)
+            self.test.average(error, 1.0, ANGLE_MEMORY)
         else:
             self.recovered += 1
         # The wind may swing back to a stuck nacelle by itself. That mends nothing.
         if self.recovered >= RECOVERY_RECORDS and (self.still < self.recovered or self.recovered > LONG_IN_LINE):
-            self.active, self.onset, self.total = False, None, 0.0
+            self.active, self.test = False, Cusum()
 
     def _finding(self, reading: Reading, onset: Mark, context: Context) -> Finding:
-        loss, lost = context.meters.lost_since(onset)
-        stuck = self.still >= min(self.count, STUCK_RECORDS)
-        return Finding(
-            "yaw_misalignment",
-            "vane_error",
-            onset.time,
-            seconds_since(onset.time, reading),
-            loss,
-            lost,
-            {"yaw_error": round(self.angle, 1)},
-            {"angle": self.angle, "stuck": float(stuck)},
-        )
+        angle, is_stuck = self.test.mean, self.still >= min(self.test.mass, STUCK_RECORDS)
+        ended = reading.time if self.recovered else nan
+        found = context.finding("yaw_misalignment", "vane_error", onset, reading, {"yaw_error": round(angle, 1)}, ended)
+        return replace(found, angle=angle, details={"stuck": float(is_stuck)})

@@ -21,7 +21,7 @@ from detector.state.envelope import Stored, stored_form
 from detector.state.migrations import RULES_OF_2
 from detector.state.turbine_state import State
 
-VERSION = 3
+VERSION = 4
 RULE_TYPES = {name: rule for name, (_, rule) in RULES.items()} | BASELINES
 
 StoredState: Any = stored_form(State)

@@ -5,6 +5,7 @@ from math import nan
 import pytest
 from msgspec.structs import replace
 
+from detector.alarms.wording import duration
 from detector.records import DAY, HOUR, Output
 from detector.turbine import Turbine
 from tests.detector.turbines import (
@@ -243,3 +244,29 @@ def test_ice_has_no_onset_before_the_frost(watch):
     records = during(records, 60, lambda r: {"temperature": r.temperature - 19, **losing(0.3)(r)}, ONSET + 2 * HOUR)
     ice = next(event for event in watch(records).alarms if event.kind == "icing")
     assert ice.since >= ONSET + 2 * HOUR
+
+
+def test_a_loss_at_the_limit_of_what_a_yaw_error_explains_does_not_flicker(watch):
+    onset = ONSET - 18 * DAY
+    records = during(healthy(18), 999, losing(0.22), onset)
+    records = during(during(records, 999, turned(40), onset + 2 * DAY), 999, losing(0.4), onset + 2 * DAY)
+    assert len(story(watch(records))) <= 4
+
+
+@pytest.mark.parametrize("fault", ["stop", "gap", "loss", "yaw left", "ice", "cap", "frozen meter"])
+def test_a_closed_alarm_is_one_account_of_its_trouble(watch, fault):
+    last = watch(during(MONTH, 36, FAULTS[fault][0])).alarms[-1]
+    assert (last.ended - ONSET) / HOUR == pytest.approx(36, abs=2)
+    assert f" for {duration(last.ended - last.since)}" in last.message
+    assert last.message.endswith(f"; {last.lost_energy_kwh:,.0f} kWh lost." if last.lost_energy_kwh else ".")
+    assert ". " not in last.message
+
+
+@pytest.mark.parametrize(
+    ("first", "then"), [(losing(0.25), turned(30)), (turned(30), losing(0.3)), (capped, losing(0.3))]
+)
+def test_an_alarm_counts_its_energy_once_through_a_change_of_cause(watch, first, then):
+    records = during(during(MONTH, 24, first), 24, then, ONSET + DAY)
+    lost = sum(was.power - now.power for was, now in zip(MONTH, records, strict=True)) / 6
+    cleared = [event for event in watch(records).alarms if event.state == "cleared"]
+    assert sum(event.lost_energy_kwh for event in cleared) == pytest.approx(lost, rel=0.06)

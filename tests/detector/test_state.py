@@ -34,7 +34,7 @@ def parts():
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_the_stored_sample_of_every_version_carries_on(version):
     stored = msgspec.msgpack.decode((SAMPLES / f"state-{version}.msgpack").read_bytes())
-    assert {part[0] for part in stored.values()} == {version}
+    assert stored["live"][0] == version
     out = Output()
     turbine = Turbine("T1", settings(), saved=stored, out=out)
     (alarm,) = turbine.view().open_alarms
@@ -63,7 +63,10 @@ def layout(kind, found):
 
 def test_stored_fields_keep_their_places():
     """After a rename, or a new format version with its migration, mend layout.txt."""
-    now = layout(tuple[schema.LivePart, schema.ModelPart, MembersPart, LearnedPart, StoredIncidents, Evidence], {})
+    behaviour = [form for _, form in schema.BEHAVIOUR_PARTS.values()]
+    now = layout(
+        tuple[schema.LivePart, schema.ModelPart, MembersPart, LearnedPart, StoredIncidents, Evidence, *behaviour], {}
+    )
     for name, *fields in map(str.split, (SAMPLES / "layout.txt").read_text().splitlines()):
         assert now[name][: len(fields)] == fields, f"{name} may only gain fields at its end"
 
@@ -74,7 +77,7 @@ def test_the_first_version_opens_with_its_values_in_their_places():
     assert state.engine.meters.lost_kwh == named["live"]["meters"]["lost_kwh"]
     assert state.sensors.vane.repeat_rate == named["live"]["sensors"]["vane"]["repeat_rate"]
     assert state.engine.rules["lost_power"].test.level == named["rules"]["shortfall"]["test"]["level"]
-    assert state.engine.rules["yaw_misalignment"].angle == named["rules"]["yaw_misalignment"]["angle"]
+    assert state.engine.rules["yaw_misalignment"].test.mean == named["rules"]["yaw_misalignment"]["angle"]
 
 
 def test_saving_what_was_restored_gives_the_same_bytes(parts):
@@ -96,7 +99,7 @@ def test_any_damage_is_noticed(parts, name, place, flip, cut):
     data = bytearray(parts[name])
     place %= len(data)
     data[place] ^= flip
-    assume(cut or name == "live" or data[0] != 2)  # the other parts are the same in version 2
+    assume(cut or name == "live" or data[0] not in (2, 3))  # the other parts are the same in those versions
     with pytest.raises(UnreadableState):
         Turbine("T1", settings(), saved={**parts, name: bytes(data[:place] if cut else data)})
 

@@ -9,13 +9,11 @@ from msgspec.structs import replace
 
 from curvewatch.simulator import Fault, simulate
 from detector.farm.comparison.residuals import NeighbourResiduals
-from detector.farm.farm import Farm
 from detector.farm.heading import HeadingTest
 from detector.farm.hourly_summary import DIRECTION, LOSS, VANE
-from detector.kinds import PERFORMANCE, STEP
-from detector.records import DAY, HOUR, Output
+from detector.records import DAY, HOUR
 from tests.detector.turbines import story
-from tests.farm.farms import DAYS, NAMES, ONSET, START, days_in, edited, fault, hours_in, judge, plain, reports_of, told
+from tests.farm.farms import DAYS, NAMES, ONSET, START, days_in, edited, fault, hours_in, judge, reports_of, told
 
 
 @pytest.mark.parametrize("degrees", [10, -20])
@@ -125,7 +123,8 @@ def test_an_encoder_that_keeps_stepping_is_one_sensor_fault_until_it_is_steady()
         "sensor_fault raised",
         "sensor_fault cleared",
     ]
-    assert (out.alarms[2].severity, out.alarms[2].evidence) == ("info", {"nacelle_direction": "keeps stepping"})
+    assert (out.alarms[2].severity, out.alarms[2].evidence["nacelle_direction"]) == ("info", "keeps stepping")
+    assert out.alarms[3].ended == pytest.approx(ONSET - 31 * DAY, abs=DAY)
     assert days_in(out.alarms[3]) == pytest.approx(29.5, abs=1)
 
 
@@ -158,15 +157,6 @@ def test_a_derate_during_a_trial_is_an_alarm_of_its_own():
     assert {"heading_shift"} in kinds.values()
     assert any("derate" in each for each in kinds.values())
     assert all(event.lost_energy_kwh == 0 for event in out.alarms if event.kind == "heading_shift")
-
-
-def test_a_step_that_an_earlier_release_kept_as_the_performance_alarm_keeps_its_id():
-    farm, before = judge(stepped(told(), "T01", (0, 40)), until=ONSET + DAY)
-    member = farm._state.members["T01"]
-    member.alarms.open[PERFORMANCE] = member.heading_alarms.open.pop(STEP)
-    farm, out = Farm("", plain, farm.save()), Output()
-    farm.advance(np.inf, out)
-    assert [(event.id, event.state) for event in out.alarms] == [(before.alarms[0].id, "cleared")]
 
 
 def test_a_step_that_power_cannot_judge_is_called_undecided():

@@ -20,7 +20,7 @@ def test_a_healthy_farm_is_silent_and_knows_its_neighbours():
 
 def test_a_small_loss_that_the_turbine_misses_is_called_and_not_learned_away():
     evidence = told(fault("loss", 0.07))
-    assert not any(each.alarm for each in evidence if each.time < ONSET + 14 * DAY)
+    assert not any(each.finding for each in evidence if each.time < ONSET + 14 * DAY)
     farm, out = judge(evidence)
     assert story(out) == ["underperformance raised"]
     assert 0 < days_in(out.alarms[0]) < 10
@@ -47,7 +47,7 @@ def test_a_large_loss_on_top_of_a_small_one_gets_its_own_alarm_and_onset():
     _, out = judge(told(fault("loss", 0.07, days=12), fault("loss", 0.4, after=12), days=60))
     small, overtaken, large = (event for event in out.alarms if event.turbine == "T01" and event.state != "updated")
     assert (overtaken.id, overtaken.state, large.state) == (small.id, "cleared", "raised")
-    assert overtaken.message.startswith("Overtaken by a larger loss")
+    assert overtaken.evidence["reason"] == "overtaken"
     assert large.time == overtaken.time
     assert large.id != small.id
     assert large.since == pytest.approx(ONSET + 12 * DAY, abs=DAY / 2)
@@ -80,7 +80,7 @@ def test_near_frost_a_loss_on_every_turbine_is_ice():
             replace(r, temperature=just_above + r.temperature / 100) if r.timestamp >= ONSET else r for r in records
         ]
         evidence += reports_of(name, cold)
-    assert {each.alarm.kind for each in evidence if each.alarm} == {"underperformance"}
+    assert {each.finding.kind for each in evidence if each.finding} == {"underperformance"}
     farm, _ = judge(evidence)
     assert [alarm.kind for member in farm.view().members.values() for alarm in member.open_alarms] == ["icing"] * 4
 

@@ -46,7 +46,7 @@ def test_a_farm_past_the_limit_says_so_and_passes_on_each_turbine_s_own_alarms(m
     farm, out = judge(told(LOSS, days=55))
     assert farm.view().too_large
     assert [note for _, note in out.notes] == [
-        "Its farm has over 3 turbines, so each is judged alone. Give each site its own `farm`."
+        "Its farm has over 3 turbines, so each is judged alone. Give each site its own farm."
     ]
     assert essentials(out.alarms) == essentials(alone(LOSS))
 
@@ -81,8 +81,8 @@ def test_turning_the_stage_off_closes_an_alarm_that_only_the_farm_saw():
 
 def test_a_forgotten_member_s_alarm_is_cleared_and_nobody_compares_with_it():
     farm, out = judge(told(fault("loss", 0.07), days=60))
-    farm.forget("T01", "No longer watched.", out)
-    assert (out.alarms[-1].state, out.alarms[-1].message) == ("cleared", "No longer watched.")
+    farm.forget("T01", "forgotten", out)
+    assert (out.alarms[-1].state, out.alarms[-1].evidence["reason"]) == ("cleared", "forgotten")
     assert farm.view().members["T02"].neighbours == ("T03", "T04")
 
 

@@ -6,11 +6,13 @@ from pathlib import Path
 import msgspec
 import pytest
 
+from curvewatch.simulator import simulate
 from detector.errors import UnreadableState
 from detector.farm.farm import Farm
 from detector.farm.stored import VERSION
-from detector.records import DAY, HOUR, Output
-from tests.farm.farms import ONSET, fault, judge, plain, told
+from detector.records import DAY, HOUR, Evidence, Output
+from detector.turbine import Turbine
+from tests.farm.farms import ONSET, START, fault, judge, plain, told
 
 FAULTS = (
     fault("slipped_vane", 15),
@@ -82,3 +84,29 @@ def test_the_stored_sample_of_every_version_opens_and_carries_on(version):
     farm.advance(float("inf"), out)
     own = [(event.id, event.state) for event in out.alarms if event.turbine == "T01" and event.state != "updated"]
     assert own == [(alarm.id, "cleared")]
+
+
+def test_an_upgrade_keeps_the_ids_though_old_messages_are_still_waiting():
+    """Release 0.3.0 stored the farm half a day behind its turbines, and T03's step as release 0.2.0 had kept it."""
+    old, out = msgspec.msgpack.decode((SAMPLES / "release-0.3.0.msgpack").read_bytes()), Output()
+    out.evidence += msgspec.msgpack.decode(old["messages"], type=list[Evidence])
+    faults = [
+        fault("loss", 0.3, days=3),
+        fault("yaw_offset", 25, days=1.2, turbine="T02", after=1.6),
+        fault("north_reset", 40, turbine="T03"),
+    ]
+    for name, parts in old["turbines"].items():
+        turbine = Turbine(name, plain(name), saved=parts, out=out, in_farm=True)
+        for record in simulate([name], START, 56, [each for each in faults if each.turbine == name]):
+            if record.timestamp > turbine.clock:
+                turbine.process(record, out)
+    farm = Farm("", plain, old["farm"])
+    for each in out.evidence:
+        farm.add(each)
+    farm.advance(float("inf"), out)
+    told = {
+        name: [(e.id, e.state) for e in out.alarms if e.turbine == name and e.state != "updated"]
+        for name in old["turbines"]
+    }
+    assert (told["T01"], told["T03"]) == ([(old["open"]["T01"], "cleared")], [(old["open"]["T03"], "cleared")])
+    assert [state for _, state in told["T02"]] == ["raised", "cleared"]

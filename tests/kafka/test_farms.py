@@ -75,20 +75,23 @@ def test_a_backlog_of_evidence_stays_in_kafka_and_is_judged_once_across_a_restar
     assert "heading_shift" in kinds(assert_exactly_once(rig, records))
 
 
-def test_turning_the_comparison_off_clears_the_farms_alarms_and_hands_back_the_turbines_own(rig):
+def test_turning_the_comparison_off_clears_the_farms_alarms_and_a_turbine_raises_its_loss_again(rig):
     faults = [Fault("T01", "north_reset", START + 27 * DAY, inf, 40), Fault("T02", "loss", START + 28 * DAY, inf, 0.4)]
     records = list(simulate(4, START, 30, faults))
-    rig.feed(records)
+    rig.feed(records[:-48])
     with rig.thread():
-        rig.wait_until_committed(len(records))
+        rig.wait_until_committed(len(records) - 48)
     heading, loss = (rig.alarms()[name][-1] for name in ("T01", "T02"))
     assert (heading["kind"], heading["state"]) == ("heading_shift", "raised")
     rig.configure(defaults={"neighbours": False})
     service_status = rig.thread().wait_until_ready().service_status
-    last = rig.alarms()["T01"][-1]
-    assert (last["id"], last["state"]) == (heading["id"], "cleared")
-    assert rig.alarms()["T02"][-1] == loss
-    assert [alarm.id for alarm in service_status.turbines["T02"].open_alarms] == [loss["id"]]
+    for before in (heading, loss):
+        last = rig.alarms()[before["turbine"]][-1]
+        assert (last["id"], last["state"], last["evidence"]["reason"]) == (before["id"], "cleared", "reconfigured")
+    rig.feed(records[-48:])
+    rig.wait_until_committed(len(records))
+    (again,) = service_status.turbines["T02"].open_alarms
+    assert (again.id, again.kind) == (rig.alarms()["T02"][-1]["id"], loss["kind"])
     assert not any(farm.members for farm in service_status.farms.values())
 
 

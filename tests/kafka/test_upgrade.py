@@ -16,7 +16,8 @@ from tests.kafka.farm import START, kinds, raw
 from tests.kafka.rig import PATIENCE
 from tests.support import ROOT, curvewatch, need, wait_for
 
-RELEASES = {"0.1.0": ("d9a5bdf", 1), "0.2.0": ("4f74e07", 2)}  # the commit, and its version of a turbine's state
+# The commit, and its version of a turbine's state.
+RELEASES = {"0.1.0": ("d9a5bdf", 1), "0.2.0": ("4f74e07", 2), "0.3.0": ("10fecd6", 3)}
 UPGRADE = START + 24 * DAY
 
 

@@ -10,7 +10,7 @@ from detector.alarms.manager import verbatim
 from detector.farm.farm import Farm
 from detector.farm.hourly_summary import EMPTY_HOUR
 from detector.kinds import SILENCE, STANDSTILL
-from detector.records import DAY, HOUR, PERIOD, AlarmEvent, Evidence
+from detector.records import DAY, HOUR, PERIOD, AlarmEvent, Evidence, Finding
 from detector.settings import TurbineSettings
 from streams.kafka.service.checkpoint import Checkpoint
 from streams.kafka.service.farms.evidence_topic import Entry
@@ -40,8 +40,8 @@ class Timeline:
 
     def alarm(self, name, hour):
         time = NOON + hour * HOUR
-        event = AlarmEvent(f"id-{name}", name, time, "raised", "derate", "warning", time, "Capped.", 0.3, 10.0, {})
-        self.send(Evidence(name, time, alarm=event, is_event=True))
+        finding = Finding("derate", "derate", time, PERIOD, 0.3, 10.0)
+        self.send(Evidence(name, time, is_event=True, finding=finding, statuses=()))
 
     def event(self, names, hour, kind="stopped", channel=STANDSTILL):
         """The copy of an alarm that each turbine has published itself."""
@@ -72,7 +72,7 @@ class Timeline:
             times = Times(self.now, min(self.now, self.read_until), self.stable_since, self.is_partial)
             for _ in range(6):
                 self.farm.step(times, checkpoint)
-        self.alarms += [(event.id, event.state) for event in checkpoint.alarms]
+        self.alarms += [(event.turbine, event.state) for event in checkpoint.alarms]
         self.incidents += [(event.state, event.turbines) for event in checkpoint.incidents]
         self.stored |= {part: value for (_, _, part), value in checkpoint._state.items()}
         return (self.farm.trigger.until - NOON) / HOUR
@@ -111,7 +111,7 @@ def test_a_turbines_own_alarm_does_not_wait_for_a_silent_neighbour(live):
     live.after(PERIOD)
     live.alarm("A", 2)
     assert live.after(2) == 1
-    assert live.alarms == [("id-A", "raised")]
+    assert live.alarms == [("A", "raised")]
     live.after(WAIT)
     assert len(live.alarms) == 1
 
@@ -124,7 +124,7 @@ def test_a_turbine_that_comes_too_late_keeps_its_own_alarm_and_is_named_once(liv
         live.after(HOUR - WAIT)
     live.alarm("C", 2.9)
     live.after(0)
-    assert live.alarms == [("id-C", "raised")]
+    assert live.alarms == [("C", "raised")]
     assert caplog.text.count("C is judged without its neighbours") == 1
 
 
@@ -132,7 +132,7 @@ def test_a_turbine_in_the_wrong_time_zone_does_not_make_the_others_late(live, ca
     live.tell("C", 1, 2, 3, 4)
     live.alarm("C", 5)
     assert live.after(2 * WAIT) == 1
-    assert live.alarms == [("id-C", "raised")]
+    assert live.alarms == [("C", "raised")]
     live.tell("AB", 1)
     assert live.after(0) == 2
     assert [(entry.turbine, "time zone" in entry.message) for entry in caplog.records] == [("C", True)]
@@ -147,14 +147,14 @@ def test_in_old_records_a_partition_that_is_behind_is_waited_for_however_long_it
     backlog.tell("CD", *range(1, 50))  # D was not known yet
     backlog.read_until = inf
     assert backlog.after(1) == 50
-    assert backlog.alarms == [("id-A", "raised")]
+    assert backlog.alarms == [("A", "raised")]
 
 
 def test_in_old_records_a_turbine_that_has_ended_holds_up_its_farm_and_alarms_only_briefly(backlog):
     backlog.tell("AB", *range(1, 50))
     backlog.alarm("A", 50)
     assert (backlog.after(4), backlog.alarms) == (1, [])
-    assert (backlog.after(1), backlog.alarms) == (1, [("id-A", "raised")])
+    assert (backlog.after(1), backlog.alarms) == (1, [("A", "raised")])
     assert backlog.after(25) == 50
 
 
@@ -176,7 +176,7 @@ def test_a_farm_whose_last_turbines_leave_in_a_backlog_clears_their_alarms_and_c
     for name in "ABC":
         backlog.send(Evidence(name, nan, command="retire", reason="No longer watched."))
     backlog.after(0)
-    assert backlog.alarms == [("id-A", "raised"), ("id-A", "cleared")]
+    assert backlog.alarms == [("A", "raised"), ("A", "cleared")]
     assert not backlog.farm.is_waiting
 
 
@@ -186,7 +186,7 @@ def test_a_bug_in_the_farm_costs_no_alarm_of_a_turbines_own(live, monkeypatch, c
     live.alarm("A", 2)
     live.event("B", 2)  # which B has published itself
     live.after(0)
-    assert live.alarms == [("id-A", "raised")]
+    assert live.alarms == [("A", "raised")]
     assert live.farm.failing
     assert caplog.text.count("hit a bug") == 1
     monkeypatch.undo()

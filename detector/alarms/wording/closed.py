@@ -3,8 +3,8 @@
 from math import isnan
 
 from detector.alarms.wording.behaviour import in_the_past
-from detector.alarms.wording.phrases import duration, turn
-from detector.alarms.wording.signals import SENSORS
+from detector.alarms.wording.phrases import cause_of, duration, turn
+from detector.alarms.wording.signals import failed_sensors
 from detector.kinds import KINDS, Reason
 from detector.records import AlarmEvent
 
@@ -17,6 +17,7 @@ REASONS: dict[Reason, str] = {
     "retired": "The turbine was retired, and is no longer watched.",
     "forgotten": "The turbine is no longer watched, after too long without a record.",
     "superseded": "It was closed with the older of two states that the turbine had on different partitions.",
+    "abandoned": "Its end is not known, as the service was started afresh without it.",
 }
 # How a step in direction, or a silence, was closed.
 OUTCOMES = {
@@ -28,8 +29,9 @@ OUTCOMES = {
     "misalignment": "The turn costs power, and is now part of the turbine's performance alarm.",
     "unconfirmed": "Power no longer confirms a slipped vane, so the turn is on trial again.",
     "encoder_fault": "The turn is one of several, which now have one alarm for the yaw encoder.",
-    "presumed_outage": "It came back at a standstill, so it was probably down.",
+    "presumed_outage": "It came back at a standstill, so it was probably down, and not only its link.",
 }
+COOLING = "the nacelle's cooling, or an air thermometer that read low"  # when several components overheated
 
 
 def account(event: AlarmEvent) -> str:
@@ -44,22 +46,15 @@ def account(event: AlarmEvent) -> str:
         text += f" in {facts['wind_speed']:.0f} m/s of wind"
     if "farm_wide" in facts:
         text += ", as its neighbours did"
+    cause = "cause" in facts and (cause_of(event.kind, str(facts["cause"]))[0] or COOLING)
     sentences = [
         text + (f"; {event.lost_energy_kwh:,.0f} kWh lost." if event.lost_energy_kwh >= 1 else "."),
-        "cause" in facts and f"The likely cause was {cause_name(event.kind, str(facts['cause']))}.",
+        cause and f"The likely cause was {cause}.",
         "status" in facts and f'Status: "{facts["status"]}".',
         OUTCOMES.get(str(facts.get("outcome"))),
         next((words for code, words in REASONS.items() if code == facts.get("reason")), None),
     ]
     return " ".join(each for each in sentences if each)
-
-
-def cause_name(kind: str, signal: str) -> str:
-    """The words for an alarm's `evidence.cause`, which is a temperature or a signal of the controller."""
-    if kind == "overheating":
-        return "the nacelle's cooling, or an air thermometer that read low"
-    name = signal.removesuffix("_temperature").replace("_", " ")
-    return f"its hot {name}" if kind in ("derate", "stopped") else f"a change in its {name} control"
 
 
 def _trouble(event: AlarmEvent) -> str:
@@ -80,10 +75,8 @@ def _trouble(event: AlarmEvent) -> str:
             return f"Its anemometer read {abs(float(error)):.0%} {'high' if float(error) > 0 else 'low'}"
         case "sensor_fault", {"nacelle_direction": "keeps stepping"}:
             return "Its yaw encoder kept stepping"
-        case "sensor_fault", facts if sensors := [SENSORS[signal][0] for signal in SENSORS if signal in facts]:
-            return f"Its {' and '.join(sensors)} {'kept failing' if 'failures' in facts else 'failed'}"
+        case "sensor_fault", facts:
+            return failed_sensors(facts)
         case "control_change" | "overheating", facts:
             return in_the_past(facts)
-        case _, facts:
-            signal = str(facts.get("signal", "sensor")).replace("_", " ")
-            return KINDS[event.kind].past.format(signal=signal)
+    return KINDS[event.kind].past

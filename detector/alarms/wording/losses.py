@@ -1,44 +1,46 @@
-"""Messages about power: too little, too much or none."""
+"""Messages of open alarms on power (too little, too much or none) and on the nacelle's direction."""
 
-from detector.alarms.wording.phrases import MEASURABLE_LOSS, advice, cost, energy, lasted, number
+from datetime import UTC, datetime
+
+from detector.alarms.wording.phrases import MEASURABLE_LOSS, advice, cost, energy, lasted, turn
 from detector.records import Finding
 
 _AWAITS = {
     "cost": " It has not cost enough for a warning yet.",
     "neighbours": " The neighbours' power has not confirmed a loss worth a warning yet.",
 }
-SHARED = 0.5  # of its loss in the same hours: the neighbours must show so much for it to be called farm-wide
-LEAST_OF_ALARM = 0.35  # and of the whole alarm's loss, which the message quotes
+MIN_SHARED = 0.35  # of the loss that the message quotes: the neighbours must show so much for it to say "farm-wide"
 
 
 def beside_neighbours(finding: Finding) -> str:
     """Sentences on what the neighbours did meanwhile and what their power says, if the farm has looked."""
     evidence, text = finding.evidence, " The loss is farm-wide." if _is_farm_wide(finding) else ""
-    if "alarmed" in finding.details:
-        text += f" Its neighbours ({finding.details['alarmed']}) have lost {number(finding, 'alarmed_loss'):.0%}."
-    elif "neighbour_loss" in finding.details:
-        theirs = number(finding, "neighbour_loss")
-        did = f"{'lost' if theirs > 0 else 'gained'} {abs(theirs):.0%}"
-        did = did if abs(theirs) >= MEASURABLE_LOSS else "lost nothing"
-        own = f", against its {number(finding, 'own_loss'):.0%}" if _is_farm_wide(finding) else ""
-        text += f" In the last hours its neighbours ({evidence['neighbours']}) {did}{own}."
+    if "neighbour_loss" in evidence and finding.symptom != "behind_neighbours":
+        theirs = _fact(finding, "neighbour_loss")
+        did = (
+            f"{'lost' if theirs > 0 else 'gained'} {abs(theirs):.0%}"
+            if abs(theirs) >= MEASURABLE_LOSS
+            else "lost nothing"
+        )
+        text += f" Its neighbours ({evidence['neighbours']}) have lately {did}."
     if "confirmed" in evidence:
         return text + " The neighbours' power confirms the loss."
     return text + _AWAITS.get(str(evidence.get("awaits")), "")
 
 
 def _is_farm_wide(finding: Finding) -> bool:
-    if "alarmed" in finding.details:
-        return number(finding, "alarmed_loss") >= SHARED * finding.loss
-    theirs, own = finding.details.get("neighbour_loss", 0.0), finding.details.get("own_loss", 0.0)
-    return "farm_wide" in finding.evidence and float(theirs) >= max(SHARED * float(own), LEAST_OF_ALARM * finding.loss)
+    return finding.is_farm_wide and _fact(finding, "neighbour_loss") >= MIN_SHARED * finding.loss
+
+
+def _fact(finding: Finding, name: str) -> float:
+    """A figure of the evidence, so that the message and the fields cannot differ."""
+    return float(finding.evidence.get(name, 0.0))
 
 
 def _under_curve(finding: Finding) -> str:
-    grown = finding.details.get("grown_to")
-    lately = f" Lately the loss has grown to about {grown:.0%}." if grown else ""
+    lately = f" Lately the loss has grown to about {finding.grown_to:.0%}." if finding.grown_to else ""
     shared = "Look for a shared cause first: weather, dirt, a limit on the plant, or new anemometer settings."
-    action = shared if _is_farm_wide(finding) else advice(finding)
+    action = shared if _is_farm_wide(finding) and not finding.cause else advice(finding)
     return f"Under its power curve for {lasted(finding)}; {cost(finding)}.{lately} {action}"
 
 
@@ -47,15 +49,12 @@ def _baseline(finding: Finding) -> str:
 
 
 def _behind_neighbours(finding: Finding) -> str:
-    ahead = finding.details.get("ahead") or finding.evidence["neighbours"]  # not those with a loss of their own
-    return (
-        f"Behind its neighbours ({ahead}) for {lasted(finding)}; {cost(finding)}. "
-        "Check the pitch calibration, the blades and the anemometer."
-    )
+    action = advice(finding) if finding.cause else "Check the pitch calibration, the blades and the anemometer."
+    return f"Behind its neighbours ({finding.evidence['neighbours']}) for {lasted(finding)}; {cost(finding)}. {action}"
 
 
 def _ice(finding: Finding) -> str:
-    cold = number(finding, "temperature")
+    cold = _fact(finding, "temperature")
     return f"Under its power curve for {lasted(finding)} at {cold:.1f} °C; {cost(finding)}. {advice(finding)}"
 
 
@@ -81,8 +80,53 @@ def _over_curve(finding: Finding) -> str:
 
 def _standstill(finding: Finding) -> str:
     costs = f"; {energy(finding)}" if finding.lost_kwh else ""
-    wind = number(finding, "wind_speed")
-    return f"No power for {lasted(finding)} in {wind:.0f} m/s of wind{costs}. {advice(finding)}"
+    return f"No power for {lasted(finding)} in {_fact(finding, 'wind_speed'):.0f} m/s of wind{costs}. {advice(finding)}"
+
+
+def _vane_error(finding: Finding) -> str:
+    stuck = " and not turning" if finding.details["stuck"] else ""
+    return f"{_off_the_wind(finding)}{stuck} for {lasted(finding)}; {cost(finding)}. {advice(finding)}"
+
+
+def _slipped_vane(finding: Finding) -> str:
+    # The anemometer stands in the skewed flow, and may hide the loss.
+    usual = f"such an angle costs about {finding.details['usual_cost']:.0%} below rated power"
+    return (
+        f"{_off_the_wind(finding)} for {lasted(finding)}, though its vane shows nothing; "
+        f"{cost(finding) if finding.loss >= MEASURABLE_LOSS else usual}. {_turned(finding)}, and power confirms it. "
+        "Realign the wind vane."
+    )
+
+
+def _heading_step(finding: Finding) -> str:
+    return (
+        f"{_turned(finding)}. Either the vane has slipped or north was reset, and power has not yet told which. "
+        f"{advice(finding)}"
+    )
+
+
+def _encoder_step(finding: Finding) -> str:
+    return (
+        f"{_turned(finding)}. A rotor could not run so far off the wind, so the yaw encoder has jumped or north was "
+        "reset. Ask whether it was worked on, and set its north again."
+    )
+
+
+def _stepping_encoder(finding: Finding) -> str:
+    return (
+        f"For {lasted(finding)}, its direction has kept stepping against its neighbours. Further steps raise no alarm "
+        "unless power confirms one as a slipped vane. Check the yaw encoder and its coupling."
+    )
+
+
+def _off_the_wind(finding: Finding) -> str:
+    return f"Nacelle {abs(_fact(finding, 'yaw_error')):.0f}° off the wind"
+
+
+def _turned(finding: Finding) -> str:
+    shift, neighbours = turn(_fact(finding, "heading_shift")), finding.evidence["neighbours"]
+    when = datetime.fromtimestamp(finding.since, UTC)
+    return f"Its direction turned {shift} against its neighbours ({neighbours}) on {when:%Y-%m-%d}"
 
 
 BY_SYMPTOM = {
@@ -94,4 +138,9 @@ BY_SYMPTOM = {
     "drift": _drift,
     "over_curve": _over_curve,
     "standstill": _standstill,
+    "vane_error": _vane_error,
+    "slipped_vane": _slipped_vane,
+    "heading_step": _heading_step,
+    "encoder_step": _encoder_step,
+    "stepping_encoder": _stepping_encoder,
 }

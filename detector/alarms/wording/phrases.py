@@ -1,8 +1,6 @@
 """Phrases that many messages share."""
 
-from math import isnan
-
-from detector.kinds import KINDS
+from detector.kinds import KINDS, Kind
 from detector.records import Finding
 
 MEASURABLE_LOSS = 0.005  # of expected energy: less would be written as 0%
@@ -30,17 +28,30 @@ def lasted(finding: Finding) -> str:
 
 def cost(finding: Finding) -> str:
     if not finding.loss >= MEASURABLE_LOSS:
-        return "no loss of power measured so far"
-    return f"power {finding.loss:.0%} below expected" + ("" if isnan(finding.lost_kwh) else f", {energy(finding)}")
+        return energy(finding) if finding.lost_kwh >= 1 else "no loss of power measured so far"
+    return f"power {finding.loss:.0%} below expected" + (f", {energy(finding)}" if finding.lost_kwh >= 1 else "")
 
 
 def energy(finding: Finding) -> str:
     sd = finding.evidence.get("lost_energy_sd_kwh")
-    return f"{finding.lost_kwh:,.0f} kWh lost" + (f" (±{sd:,.0f})" if sd else "")
+    text = f"{finding.lost_kwh:,.0f} kWh lost" + (f" (±{sd:,.0f})" if sd else "")
+    return f"{text} since the alarm began" if "has_earlier_cause" in finding.details else text
 
 
 def advice(finding: Finding) -> str:
-    return KINDS[finding.kind].advice
+    """What to do: about the finding's likely cause if it has one, and otherwise about its kind."""
+    if not finding.cause:
+        return KINDS[finding.kind].advice
+    words, action = cause_of(finding.kind, finding.cause)
+    return f"The likely cause is {words}. {action}"
+
+
+def cause_of(kind: Kind, signal: str) -> tuple[str, str]:
+    """The words and the advice for an alarm's `evidence.cause`. Both are empty if no other alarm explains its kind."""
+    name = signal.removesuffix("_temperature").replace("_", " ")
+    return next(
+        ((each.as_cause.format(name), each.advice) for each in KINDS.values() if kind in each.explains), ("", "")
+    )
 
 
 def number(finding: Finding, detail: str) -> float:

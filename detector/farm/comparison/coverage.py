@@ -50,10 +50,10 @@ def _gap(clock_error: float, neighbours: int, lacks: list[bool], ready: bool, ot
         return Gap(f"{lost}: {cause}. Check its clock and time zone.", True)
     if not neighbours and no_neighbour:
         cause = "no other turbine's wind speed changes with its own"
-        return Gap(f"{lost}: {cause}. Check its `farm` setting, its clock and its anemometer.", True)
+        return Gap(f"{lost}: {cause}. Check its farm setting, its clock and its anemometer.", True)
     if in_radians:
         return Gap(
-            f"{partly}: it stays within {RADIAN_RANGE:.0f}° of north. If it is in radians, set `input.units`.", True
+            f"{partly}: it stays within {RADIAN_RANGE:.0f}° of north. If it is in radians, set input.units.", True
         )
     if not (neighbours and ready):
         return Gap("It is not compared with neighbours yet: their usual differences are still being learned.")

@@ -1,4 +1,4 @@
-"""NeighbourResiduals the few turbines that share each turbine's weather, with no coordinates.
+"""Chooses the few turbines that share each turbine's weather, with no coordinates.
 
 Two turbines are alike when their wind speeds change together from hour to hour. Seasons and fronts are shared by a
 whole region, but such changes only by turbines that stand close.
@@ -44,6 +44,15 @@ def choose_neighbours(winds: Array, present: Array | None = None) -> Array:
             if measured[candidate] > scores[worst := scores.argmin()] + BETTER_BY:
                 own[worst], scores[worst] = candidate, measured[candidate]
     return chosen
+
+
+def follow_farm(winds: Array) -> Array:
+    """Whether each turbine's wind changes with the mean of the others'. It does not if `farm` spans several sites."""
+    changes = _wind_changes(winds)
+    others = (known(changes).sum(1, keepdims=True) - known(changes)) / (np.isfinite(changes).sum(1, keepdims=True) - 1)
+    correlations, hours = map(np.diagonal, _correlate(changes, others))
+    follows: Array = (hours >= LEAST_HOURS) & (correlations >= WEAK)
+    return follows
 
 
 def clock_errors(winds: Array, before: Array) -> Array:

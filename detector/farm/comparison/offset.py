@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from detector.farm.comparison.hours import CURVATURE, USUAL_VANE, known, mean, swings
+from detector.farm.comparison.tables import Tables
 from detector.farm.hourly_summary import ENERGY, SENSITIVITY, VANE, WEIGHT
 from detector.farm.view import StandingOffset
 from detector.gp.kernels import Array
@@ -29,7 +30,7 @@ MODEL_ERROR = 1.0  # degrees: cos² is not exact, and the neighbours' own offset
 KEPT_MONTHS = 120
 
 
-def day_sums(rows: Array, neighbours: Array, usable: Array) -> tuple[Array, Array]:
+def day_sums(rows: Array, tables: Tables, usable: Array) -> tuple[Array, Array]:
     """A day's regression sums for each member: the offset times the spread of its vane, and that spread.
 
     `rows` is `DayBuffer.columns`, and `usable` marks, as hours by members, where power follows the wind.
@@ -37,7 +38,7 @@ def day_sums(rows: Array, neighbours: Array, usable: Array) -> tuple[Array, Arra
     power = np.log(rows[ENERGY])
     running = np.isfinite(power) & usable
     swing = np.where(running, swings(power, running), np.nan)
-    theirs = np.concatenate([swing, np.full_like(swing[..., :1], np.nan)], axis=-1)[..., neighbours]
+    theirs = tables.of_neighbours(swing)
     shared = known(theirs).sum(2) / np.isfinite(theirs).sum(2)
     sensitivity = mean(rows[SENSITIVITY], running) / mean(rows[ENERGY], running)
     sloped = (sensitivity > ON_THE_SLOPE) & (mean(rows[WEIGHT], running) > LEAST_WEIGHT)

@@ -3,12 +3,14 @@
 This is the side-by-side method of upgrade assessments, learned as it goes. For each pair it keeps the ratio of the
 two powers by the neighbour's power level, and a factor on that by the neighbour's wind direction, for wakes. In go a
 day's rows, and out comes each hour's shortfall, with what is needed to give a sum of them an uncertainty.
+
+The mean of the farm's other healthy turbines is learned as one more neighbour. It stands in when all are in alarm.
 """
 
 import numpy as np
 
 from detector.farm.comparison.hours import HEADING_REFERENCE, HOURS, LEARNABLE, NO_ALARM, DayBuffer, known, mean
-from detector.farm.comparison.tables import POWER_LEVELS, POWER_SECTORS, Tables
+from detector.farm.comparison.tables import POWER_LEVELS, POWER_PAIRS, POWER_SECTORS, Tables
 from detector.farm.hourly_summary import DIRECTION, ENERGY
 from detector.gp.kernels import Array
 from detector.records import DAY, HOUR
@@ -17,6 +19,8 @@ from detector.signals import clip
 # The layers of an hour's result, in kWh. EXPOSED is the possible energy that a loss of the wind's power would touch.
 SHORTFALL, EXPOSED, COMPARED, MADE = range(4)
 BELOW_RATED = 0.8  # of a neighbour's peak: above it wakes cost little
+FARM = len(POWER_PAIRS) - 1
+MIN_OTHERS = 3  # healthy turbines, for their mean to stand for the farm
 # In records at peak power:
 LEVEL_PRIOR, SECTOR_PRIOR = 0.2, 5.0  # a ratio is 1 until it rests on more than this
 READY = 20.0  # a pair is used from here on: a few days
@@ -30,13 +34,14 @@ class PowerComparison:
     """Compares the members at `places` with their neighbours. Arrays are slots by hours by neighbours by members."""
 
     def __init__(self, day: DayBuffer, first: int, end: int, tables: Tables, places: Array) -> None:
-        self._tables, self._places, neighbours = tables, places, tables.neighbours[:, places]
+        self._tables, self._places, neighbours = tables, places, tables.neighbours[POWER_PAIRS][:, places]
         rows, flags = day.rows[first:end], day.flags[first:end]
         self._own = rows[..., ENERGY][:, places].astype(float).transpose(2, 0, 1)
         self._their_flags = flags[:, neighbours] & (neighbours >= 0)[..., None]
         self._theirs, directions = (
             rows[..., column][:, neighbours].astype(float).transpose(3, 0, 1, 2) for column in (ENERGY, DIRECTION)
         )
+        self._theirs[:, :, FARM] = _mean_of_others(rows[..., ENERGY], flags[..., NO_ALARM], places)
         self._peak = tables.power_scale[0, neighbours]
         level = known(self._theirs / self._peak)
         direction = np.where(
@@ -46,7 +51,10 @@ class PowerComparison:
         )
         self._by_sector = (level < BELOW_RATED) & np.isfinite(direction)
         # Places in a flattened layer of a table.
-        pair, pairs = np.arange(len(neighbours))[:, None] * len(tables.north) + places, tables.neighbours.size
+        pair, pairs = (
+            np.arange(len(neighbours))[:, None] * len(tables.north) + places,
+            len(POWER_PAIRS) * len(tables.north),
+        )
         self._level = np.searchsorted(POWER_LEVELS, level) * pairs + pair
         self._sector = np.floor(known(direction) * POWER_SECTORS / 360).astype(int) % POWER_SECTORS * pairs + pair
         self._scaled = self._theirs * self._ratio(tables.power_levels, self._level, LEVEL_PRIOR)
@@ -56,7 +64,10 @@ class PowerComparison:
         tables, own = self._tables, self._own
         factor = np.where(self._by_sector, self._ratio(tables.power_sectors, self._sector, SECTOR_PRIOR), 1.0)
         is_ready = tables.power_levels[1][..., self._places].sum(0) >= READY * self._peak
-        usable = np.isfinite(self._scaled) & self._their_flags[..., NO_ALARM] & is_ready & (self._peak > 0)
+        is_known = np.isfinite(self._scaled) & is_ready & (self._peak > 0)
+        usable = is_known & self._their_flags[..., NO_ALARM]
+        is_stand_in = tables.follows_farm[self._places] & ~self._their_flags[:, :FARM, :, NO_ALARM].any(1)
+        usable[:, :, FARM] = is_known[:, :, FARM] & is_stand_in
         peak = tables.power_scale[0, self._places]
         possible = np.minimum(mean(*(each.transpose(2, 0, 1, 3) for each in (self._scaled * factor, usable))), peak)
         shortfall = possible - own
@@ -68,7 +79,7 @@ class PowerComparison:
     def learn(self, healthy: Array) -> None:
         """Learn the pairs in which both members are `healthy`, which is an array of hours by all members."""
         tables, own = self._tables, self._own[:, :, None]
-        neighbours = tables.neighbours[:, self._places]
+        neighbours = tables.neighbours[POWER_PAIRS][:, self._places]
         both = (
             np.isfinite(own + self._scaled)
             & healthy[:, None, self._places]
@@ -87,6 +98,14 @@ class PowerComparison:
     def _ratio(self, table: Array, cells: Array, prior: float) -> Array:
         ratio: Array = (table[0].take(cells) + prior * self._peak) / (table[1].take(cells) + prior * self._peak)
         return ratio
+
+
+def _mean_of_others(energy: Array, healthy: Array, places: Array) -> Array:
+    """For each of `places`, the mean energy of the farm's other running, healthy members: slots by hours by places."""
+    energy = np.where(healthy, energy.astype(float).transpose(2, 0, 1), np.nan)
+    counted, energy = np.isfinite(energy), known(energy)
+    others = counted.sum(2, keepdims=True) - counted[..., places]
+    return np.where(others >= MIN_OTHERS, (energy.sum(2, keepdims=True) - energy[..., places]) / others, np.nan)
 
 
 def close_day(day: DayBuffer, tables: Tables, healthy: Array) -> None:

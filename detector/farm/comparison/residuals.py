@@ -70,20 +70,18 @@ class Comparison:
         self.hours, self._tables = hours, tables
         direction, wind = hours.direction - tables.north - tables.open_steps, np.log(hours.wind)
         self._direction, self._weight = direction, (hours.weight / USUAL_WEIGHT) ** WEIGHT_POWER
-        theirs = self.of_neighbours(direction)
+        theirs = self._theirs(direction)
         # The member's own direction may be the one that is wrong, so the sector is the neighbour's.
         self._cells = pairs.cells_of(theirs)
-        self._turn, self._ratio = direction - theirs, wind - self.of_neighbours(wind)
+        self._turn, self._ratio = direction - theirs, wind - self._theirs(wind)
         self._headings = pairs.residuals(tables.directions, self._cells, self._turn, pairs.DIRECTION)
         self._winds = pairs.residuals(tables.wind_ratios, self._cells, self._ratio, pairs.WIND)
-        self._losses, self._weights = self.of_neighbours(hours.loss), known(self.of_neighbours(hours.weight))
-        self._vanes = self.of_neighbours(hours.vane)
+        self._losses, self._weights = self._theirs(hours.loss), known(self._theirs(hours.weight))
+        self._vanes = self._theirs(hours.vane)
         self._last: dict[str, tuple[Array, tuple[Array, ...]]] = {}
 
-    def of_neighbours(self, values: Array) -> Array:
-        """Each member's neighbours' values, with NaN where it has no neighbour."""
-        padded = np.concatenate([values, np.full((len(values), 1), np.nan)], axis=1)
-        return padded[:, self._tables.neighbours].transpose(1, 0, 2)
+    def _theirs(self, values: Array) -> Array:
+        return self._tables.of_neighbours(values).transpose(1, 0, 2)
 
     def residuals(self, loss_references: Array, aligned: Array) -> Array:
         """The fields of `NeighbourResiduals`, as a last axis. The flags mark the references for loss and direction."""
@@ -159,7 +157,7 @@ class Comparison:
         usual_moment, usual_spread = self._tables.vane_slope
         spread = self.hours.vane_spread * (usual_spread > 0)
         moment = (self.hours.vane_moment - spread * usual_moment / (usual_spread + VANE_PRIOR)) * (usual_spread > 0)
-        their_moment, their_spread = (total(self.of_neighbours(own) * facing) for own in (moment, spread))
+        their_moment, their_spread = (total(self._theirs(own) * facing) for own in (moment, spread))
         return moment - spread * known(their_moment / (their_spread + OWN_TILT * spread)), spread
 
     def _baseline(self, references: Array) -> tuple[Array, ...]:

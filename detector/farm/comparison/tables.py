@@ -11,6 +11,8 @@ from detector.gp.kernels import Array
 MEMBERS_FIRST = ("moments", "coefficients")
 POWER_LEVELS = np.array([0.05, 0.1, 0.2, 0.35, 0.55, 0.8, 0.95])  # of peak power: the edges of the bins of power.py
 POWER_SECTORS = 24
+# The pairs of power.py: each neighbour, and the rest of the farm, which goes by the first one's wind direction.
+POWER_PAIRS = [*range(NEIGHBOURS), 0]
 
 
 @dataclass(slots=True)
@@ -34,6 +36,7 @@ class Tables:
     open_steps: Array  # degrees: steps in heading that are on trial or confirmed, which neighbours correct for
     clock_errors: Array  # hours by which each clock seems to be ahead
     hours_without: Array  # of running, since it last had each of the five things that coverage.py watches
+    follows_farm: Array  # whether its wind rises and falls with that of its whole farm
 
     @classmethod
     def empty(cls, members: int) -> "Tables":
@@ -48,13 +51,14 @@ class Tables:
             np.zeros((members, baseline.FEATURES)),
             np.zeros((2, members)),
             np.zeros((2, members)),
-            np.zeros((2, len(POWER_LEVELS) + 1, NEIGHBOURS, members), np.float32),
-            np.zeros((2, POWER_SECTORS, NEIGHBOURS, members), np.float32),
+            np.zeros((2, len(POWER_LEVELS) + 1, len(POWER_PAIRS), members), np.float32),
+            np.zeros((2, POWER_SECTORS, len(POWER_PAIRS), members), np.float32),
             np.zeros((4, members)),
             np.zeros((4, HISTORY_HOURS, members), np.float16),
             np.zeros(members),
             np.zeros(members),
             np.zeros((5, members)),
+            np.zeros(members, bool),
         )
 
     def rearranged(self, sources: list[int]) -> "Tables":
@@ -71,19 +75,26 @@ class Tables:
         tables.neighbours = places[tables.neighbours]
         return tables
 
+    def of_neighbours(self, values: Array) -> Array:
+        """Each member's neighbours' values, NaN where it has none. The last axis becomes neighbours by members."""
+        padded = np.concatenate([values, np.full_like(values[..., :1], np.nan)], axis=-1)
+        return padded[..., self.neighbours]
+
     def set_neighbours(self, chosen: Array) -> None:
         """Change the neighbours, and drop what was learned of the pairs that end."""
-        changed = chosen != self.neighbours
-        for table in (self.directions, self.wind_ratios, self.loss_gaps, self.power_levels, self.power_sectors):
-            table[..., changed] = 0.0
+        self._forget_pairs(chosen != self.neighbours)
         self.neighbours = chosen
 
     def forget(self, member: int) -> None:
         """Drop what was normal for a member, also in the eyes of its neighbours."""
         touched = self.neighbours == member
         touched[:, member] = True
-        for table in (self.directions, self.wind_ratios, self.loss_gaps, self.power_levels, self.power_sectors):
-            table[..., touched] = 0.0
+        self._forget_pairs(touched)
         self.moments[member] = self.scatter[:, member] = self.vane_slope[:, member] = 0.0
         self.north[member] += self.open_steps[member]
         self.open_steps[member] = 0.0
+
+    def _forget_pairs(self, pairs: Array) -> None:
+        for table in (self.directions, self.wind_ratios, self.loss_gaps):
+            table[..., pairs] = 0.0
+        self.power_levels[..., pairs[POWER_PAIRS]] = self.power_sectors[..., pairs[POWER_PAIRS]] = 0.0

@@ -19,7 +19,8 @@ PER_MESSAGE = 256  # entries; with an alarm in each, still far under 1 MiB
 
 _keys = msgspec.json.Decoder(tuple[str, str])
 # The format's version, evidence, and from release 0.2.0 the turbines that it had forgotten, each with the reason.
-_values = msgspec.msgpack.Decoder(tuple[Literal[1], list[Evidence], dict[str, str]])
+# In version 1 a report on performance had an alarm, where it now has only a finding.
+_values = msgspec.msgpack.Decoder(tuple[Literal[1, 2], list[Evidence], dict[str, str]])
 
 
 class EvidenceTopic(NamedTuple):
@@ -97,7 +98,7 @@ def encode_key(group: str, farm: str) -> bytes:
 
 def encode_values(evidence: Sequence[Evidence]) -> Iterator[bytes]:
     for first in range(0, len(evidence), PER_MESSAGE):
-        yield msgspec.msgpack.encode((1, evidence[first : first + PER_MESSAGE], {}))
+        yield msgspec.msgpack.encode((2, evidence[first : first + PER_MESSAGE], {}))
 
 
 def decode(message: ConsumerRecord, group: str) -> tuple[str, list[Entry]]:

@@ -14,10 +14,10 @@ from detector.farm.farm import MAX_MEMBERS, Farm
 from detector.farm.hourly_summary import hour_of
 from detector.farm.incidents.tracker import LEAST_TURBINES
 from detector.farm.view import FarmView
-from detector.kinds import PERFORMANCE
-from detector.records import AlarmEvent, Output
+from detector.records import Output
 from detector.settings import TurbineSettings
 from detector.state.envelope import decode, encode, seal, unseal
+from detector.state.migrations import reason_of
 from streams.kafka.service.checkpoint import Checkpoint
 from streams.kafka.service.farms.evidence_topic import Entry
 from streams.kafka.service.farms.inbox import Cursor, Inbox, is_ahead, is_restated
@@ -84,7 +84,8 @@ class HostedFarm:
 
     def scan(self, entries: Iterable[Entry], capacity: int) -> None:
         for entry in entries:
-            if entry.evidence.alarm or entry.is_retirement or not self._is_too_large:
+            report = entry.evidence
+            if report.finding or report.alarm or report.is_event or report.command or not self._is_too_large:
                 self.inboxes[entry.evidence.turbine].scan(entry, capacity)
 
     def step(self, times: Times, checkpoint: Checkpoint) -> bool:
@@ -150,7 +151,7 @@ class HostedFarm:
         if has_fast_clock:
             self._left_out(inbox.queue[0].evidence.turbine, _AHEAD)
         if has_fast_clock or inbox.scanned.next_hour == -inf:
-            return [entry._replace(evidence=replace(entry.evidence, rows=b"")) for entry in inbox.take(inf)]
+            return list(map(_without_rows, inbox.take(inf)))
         if before > -inf and any(entry.evidence.is_event and entry.written <= before for entry in inbox.queue):
             return inbox.take(inf)
         return []
@@ -184,13 +185,12 @@ class HostedFarm:
         return out
 
     def _add(self, name: str, entries: Sequence[Entry], out: Output) -> None:
-        if not self._is_member(name):  # it was one when it wrote these
-            out.alarms += _events(entries)
+        if not self._is_member(name):  # it was one when it wrote these, and now reports its findings elsewhere
             return
         for entry in entries:
             if entry.is_retirement:
                 self._farm.flush_alarms(name, out)
-                self._farm.forget(name, entry.evidence.reason, out)
+                self._farm.forget(name, reason_of(entry.evidence.reason), out)
             else:
                 self._farm.add(entry.evidence)
 
@@ -203,16 +203,15 @@ class HostedFarm:
         if not self.failing:
             log.error("The farm %r hit a bug, and goes on from its last good state.", self.name, exc_info=error)
         self.failing = True
-        news = {name: [entry for entry in entries if not entry.evidence.rows] for name, entries in taken.items()}
         try:
             self._farm, out = Farm(self.name, self._settings_of, good), Output()
-            for name, entries in news.items():
-                self._add(name, entries, out)
+            for name, entries in taken.items():
+                self._add(name, list(map(_without_rows, entries)), out)
                 self._farm.flush_alarms(name, out)
             self._stage(out, checkpoint)
-        except Exception:
+        except Exception:  # a finding that still holds is reported again within the hour
             self._farm = Farm(self.name, self._settings_of, good)
-            self._stage(Output(alarms=[event for entries in news.values() for event in _events(entries)]), checkpoint)
+            self._stage(Output(), checkpoint)
 
     def _stage(self, out: Output, checkpoint: Checkpoint) -> None:
         """Put its output and state in the checkpoint. What can fail comes first, so that it is all or nothing."""
@@ -245,10 +244,8 @@ class HostedFarm:
             self.inboxes[name] = Inbox.at(cursor if self._is_member(name) else cursor._replace(next_hour=-inf))
 
 
-def _events(entries: Sequence[Entry]) -> list[AlarmEvent]:
-    """The events that only the farm publishes. Those of other channels are copies, for its incidents."""
-    reports = (entry.evidence for entry in entries if entry.evidence.channel == PERFORMANCE)
-    return [report.alarm for report in reports if report.alarm and report.is_event]
+def _without_rows(entry: Entry) -> Entry:
+    return entry._replace(evidence=replace(entry.evidence, rows=b""))
 
 
 def _own(parts: Mapping[str, bytes]) -> dict[str, bytes]:

@@ -42,7 +42,7 @@ def is_ahead(entry: Entry) -> bool:
 
 
 def is_restated(entry: Entry) -> bool:
-    """Whether a restored turbine merely repeats its open alarm, which says nothing of its progress."""
+    """Whether a restored turbine hands an open alarm over to its farm, which says nothing of its progress."""
     evidence = entry.evidence
     return evidence.alarm is not None and evidence.statuses is None and not (evidence.rows or evidence.is_event)
 
@@ -110,16 +110,15 @@ class Inbox:
 
     def take(self, until: float) -> list[Entry]:
         """Remove and return the entries that `Farm.advance(until)` needs."""
-        entries, count = list[Entry](), 0
+        entries = list[Entry]()
         for entry in self.queue:
             if not self._is_due(entry, until):
                 break
-            if not (is_restated(entry) and self.taken.next_hour > -inf):  # the farm has followed that alarm all along
-                entries.append(entry)
-            self.taken, count = self.taken.after(entry), count + 1
+            entries.append(entry)
+            self.taken = self.taken.after(entry)
             if self.rewinds and self.rewinds[0].position <= entry.position:
                 self.rewinds = self.rewinds[1:]
-        del self.queue[:count]
+        del self.queue[: len(entries)]
         return entries
 
     def _is_due(self, entry: Entry, until: float) -> bool:

@@ -30,9 +30,6 @@ class TurbineFactory:
     def restore(self, name: str, parts: Mapping[str, bytes], out: Output) -> Turbine:
         return self._noted(self._fleet.restore(name, parts, out, self.in_farm))
 
-    def restore_alone(self, name: str, parts: Mapping[str, bytes]) -> Turbine:
-        return self._fleet.restore(name, parts, Output())
-
     def _noted(self, turbine: Turbine) -> Turbine:
         self.wants_neighbours |= turbine.settings.neighbours
         return turbine

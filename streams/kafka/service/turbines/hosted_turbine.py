@@ -8,13 +8,10 @@ from contextlib import suppress
 from math import inf, isnan
 
 from kafka import TopicPartition
-from msgspec.structs import replace
 
-from detector.alarms.manager import verbatim
 from detector.errors import UnreadableState
-from detector.kinds import KINDS
-from detector.records import PERIOD, AlarmEvent, Evidence, Output, Record, TurbineView
-from detector.state.adoption import adopt
+from detector.records import PERIOD, Evidence, Output, Record, TurbineView
+from detector.state import stored as stored_state
 from detector.turbine import Turbine
 from streams.kafka.client import ConsumerRecord
 from streams.kafka.service.checkpoint import Checkpoint
@@ -110,31 +107,17 @@ class HostedTurbine:
         self.home, self.moves = home, self.moves + 1
 
     def forget(self, why: str, checkpoint: Checkpoint) -> None:
-        """Clear its alarms with the sentence `why`, take it out of its farm, and delete its state."""
+        """Clear its alarms, take it out of its farm, and delete its state. The sentence `why` is logged."""
         turbine, out = self._turbine(), Output(notes=[(self.name, why)])
-        turbine.retire(out, why)
+        turbine.retire(out, "forgotten")
         self._stage_retirement(out, checkpoint)
 
     def give_way(self, successor: "HostedTurbine", why: str, checkpoint: Checkpoint) -> None:
         """Delete its state in favour of another with the same name, and clear the alarms that only this one has."""
         turbine, out = self._turbine(), Output(notes=[(self.name, why)])
-        still_open = {alarm.id for alarm in successor.open_alarms()}
-        for alarm in self.open_alarms():
-            if alarm.id in still_open:
-                continue
-            event = replace(alarm, state="cleared", time=max(alarm.time, turbine.clock), message=why)
-            if any(alarm.id == own.id for own in turbine.view().open_alarms):
-                out.alarms.append(event)
-            if self._is_in_farm(turbine):
-                report = Evidence(self.name, event.time, alarm=event, is_event=True, finding=verbatim(event))
-                out.evidence.append(replace(report, channel=KINDS[alarm.kind].channel))
+        turbine.give_way({alarm.id for alarm in successor.view().open_alarms}, out)
         checkpoint.add(self.home, self.name, turbine.settings.farm, out)
         self.delete(checkpoint)
-
-    def open_alarms(self) -> tuple[AlarmEvent, ...]:
-        """Its open alarms, including the one that its farm publishes for it."""
-        parts = self._save()
-        return self._factory.restore_alone(self.name, parts).view().open_alarms if parts else ()
 
     def delete(self, checkpoint: Checkpoint) -> None:
         checkpoint.store(self.home, self.name, self._written.update({}), self.heard)
@@ -229,7 +212,7 @@ class HostedTurbine:
         if past.curve is None:
             raise Rejected("bad_order", "The state in the command has no curve that fits this service's settings.")
         turbine.relearn(out)
-        self._loaded = self._factory.restore(self.name, adopt(turbine.save(), past.save()), out)
+        self._loaded = self._factory.restore(self.name, _with_curves(turbine.save(), past.save()), out)
         out.notes.append((self.name, "It now has the curve that was learned from its history."))
         return self._loaded
 
@@ -254,6 +237,14 @@ class HostedTurbine:
             log.error("%s hit a bug, and goes on from its last good state.", self.name, exc_info=error)
         self._has_failed = True
         return Rejected("processing_error", f"{type(error).__name__}: {error}")
+
+
+def _with_curves(own: dict[str, bytes], past: dict[str, bytes]) -> dict[str, bytes]:
+    """The state `own`, with the curves of `past`. Its clock, sensors and alarms stay, so nothing is raised again."""
+    state, history = stored_state.load(own), stored_state.load(past)
+    state.learners, state.learned_with = history.learners, history.learned_with
+    state.sensors.rated = history.sensors.rated
+    return stored_state.save(state)
 
 
 def _is_past(item: ForTurbine, turbine: Turbine) -> bool:
