@@ -287,19 +287,24 @@ def test_every_energy_is_a_sum_of_the_loss_events(page, state):
     expect(page.locator("#members tr", has_text="N4")).to_contain_text(total([reviewed]))
 
 
-@pytest.mark.parametrize("name", ["S1 · Yaw", LATER])
-def test_an_alarm_prints_on_one_sheet_with_its_job_however_many_notes_it_has(page, name):
+@pytest.mark.parametrize(("name", "part"), [("S1 · Yaw", "Its job"), (LATER, "Its turbines")])
+def test_an_alarm_prints_on_one_sheet_however_many_notes_it_has(page, name, part):
     need(shutil.which("pdftotext"), "pdftotext is not on PATH")
     open_alarm(page, name)
     for number in range(9):
         comment = json.dumps({"comment": f"Visit {number}. " + "The crew found nothing. " * 80})
         assert page.request.post(f"/api/alarms/{page.url.rpartition('/')[2]}/notes", data=comment).ok
     expect(page.locator("#notes")).to_contain_text("Visit 8")
-    expect(page.locator("#job")).to_contain_text("MWh")
+    expect(page.get_by_role("heading", name=part)).to_be_visible()
     text = subprocess.run(["pdftotext", "-", "-"], input=page.pdf(format="A4"), capture_output=True, check=True).stdout
     assert text.count(b"\f") == 1
-    assert all(each in text.decode() for each in ("Its job", "Evidence", "Visit 8", "5 earlier notes not printed"))
+    assert all(each in text.decode() for each in (part, "Evidence", "Visit 8", "6 earlier notes not printed"))
     assert b"Mark as false" not in text
+
+
+def test_an_alarm_shows_what_its_job_is_worth_and_links_to_it(page):
+    open_alarm(page, "S1 · Yaw")
+    expect(page.locator("#job")).to_contain_text("MWh")
     page.get_by_role("link", name="On the work list").click()
     expect(page.locator(":target")).to_be_visible()
 

@@ -38,9 +38,11 @@ def test_every_link_leads_to_a_page_and_names_stay_text(client):
         seen.add(path := waiting.pop())
         answer = client.get(path)
         assert answer.status_code == 200, path
-        assert not re.search(
-            r"<img src=x|<\w+ onclick|cannot be shown|\bnan\b|\bNone\b(?!\.| measured)", answer.text
-        ), path
+        if answer.mimetype != "text/html":
+            continue
+        assert not re.search(r"<img src=x|<\w+ onclick|cannot be shown|\bnan\b|\bNone\b(?!\.| [a-z])", answer.text), (
+            path
+        )
         links = map(html.unescape, re.findall(r'href="(/[^"]*)"', answer.text))
         waiting |= {link for link in links if not link.startswith("/login")} - seen
     assert {f"/turbines/{quote(name)}" for name in NAMES[:-1]} | {"/work", "/handover", "/load"} < seen

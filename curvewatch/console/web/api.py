@@ -134,6 +134,12 @@ def relearn(name: str) -> ResponseReturnValue:
     return _command(name, "relearn", asked.by, asked.comment)
 
 
+@routes.post("/turbines/<name:name>/relearn-temperatures")
+def relearn_temperatures(name: str) -> ResponseReturnValue:
+    asked = body(CommandRequest)
+    return _command(name, "relearn_temperatures", asked.by, asked.comment)
+
+
 @routes.post("/turbines/<name:name>/retire")
 def retire(name: str) -> ResponseReturnValue:
     asked = body(CommandRequest)

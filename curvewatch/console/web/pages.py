@@ -43,7 +43,7 @@ CONSTANTS = {
     "most_tiles": 150,  # turbines that the fleet page shows one by one
     "late": LATE,
     "most_notes": 300,
-    "printed": 4,  # of an alarm's events, and of its notes, so that it fits on one sheet
+    "printed": 3,  # of an alarm's events, and of its notes, so that it fits on one sheet
     "typed": TYPED,
     "shift": 8 * HOUR,  # that a form for planned work proposes
     "statuses": STATUS_NAMES,
@@ -140,6 +140,8 @@ def turbine(name: str) -> str:
         period=period,
         entries=still_open + sorted(past, key=lambda entry: entry.history.raised, reverse=True),
         charts=charts,
+        has_temperatures=not isnan(own.view.temperature_excess)
+        or any(entry.history.kind == "overheating" for entry in still_open + past),
         counts=counts,
         plans=_plans(period.start, inf, [name]),
         days=_days(period.start, period.end - 1),
