@@ -28,18 +28,20 @@ INJECTED = 0.03
 GROUP = 4  # turbines that wind-up sets against each other on one date; its time goes with the square
 
 
-def turbine_dates(farm, days, count, seed):
+def turbine_dates(farm, before, days, count, seed):
     """Dates spread evenly over the records, with the turbines taken in turn."""
     rng = np.random.default_rng(seed)
     first, last = (np.median([each.periods.time[end] for each in farm.values()]) for end in (0, -1))
     names = np.resize(rng.permutation(list(farm)), count)
-    dates = first + days * DAY + (last - first - 2 * days * DAY) * (np.arange(count) + rng.random(count)) / count
+    dates = (
+        first + before * DAY + (last - first - (before + days) * DAY) * (np.arange(count) + rng.random(count)) / count
+    )
     return list(zip(names.tolist(), (dates // DAY * DAY).tolist(), strict=True))
 
 
-def try_date(farm, name, at, days):
+def try_date(farm, name, at, days_before, days):
     """The uplift as recorded, and how far the injected gain moves it."""
-    before, after, test = Window(at - days * DAY, at), Window(at, at + days * DAY), farm[name]
+    before, after, test = Window(at - days_before * DAY, at), Window(at, at + days * DAY), farm[name]
     uplift = assess(test, farm, before, after, changed_between(farm, before.start, after.end))
     own = test.periods
     better = replace(test, periods=replace(own, power=own.power * (1 + INJECTED * (own.time >= at))))
@@ -83,6 +85,7 @@ def main():
     parser.add_argument("--rated-power", type=float, required=True)
     parser.add_argument("--elevation", type=float, default=0)
     parser.add_argument("--days", type=int, default=90, help="on each side")
+    parser.add_argument("--days-before", type=int, help="if they differ from --days")
     parser.add_argument("--dates", type=int, default=36)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--state", type=Path, help="of an earlier `replay --state` of this farm, to save the replay")
@@ -95,14 +98,17 @@ def main():
     else:
         runs = replay_runs(Replay(read_files([args.farm], config.input, rated_power=args.rated_power), config)).runs
     farm, results = farm_turbines([periods_of(run) for run in runs]), []
-    for name, at in turbine_dates(farm, args.days, args.dates, args.seed):
+    before = args.days_before or args.days
+    for name, at in turbine_dates(farm, before, args.days, args.dates, args.seed):
         try:
-            results.append(try_date(farm, name, at, args.days))
+            results.append(try_date(farm, name, at, before, args.days))
         except CannotAssess as error:
             print(error)
     uplifts, moved, cases = zip(*results, strict=True)
     describe("curvewatch", [each.estimate for each in uplifts])
     print(f"{INJECTED:.0%} more power moves it by {100 * min(moved):.2f} to {100 * max(moved):.2f} points")
+    dropped = [any(each.against_others and each.left_out for each in uplift.references) for uplift in uplifts]
+    print(f"A reference was dropped as changed in {np.mean(dropped):.0%}")
     print(
         f"Its own curve was said to disagree in {np.mean([each.anemometer_moved for each in uplifts]):.0%}", flush=True
     )

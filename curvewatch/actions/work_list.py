@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from curvewatch.actions.recurring import LOSSES, WEATHER, FarmHistory
 from curvewatch.losses.account import LossAccount
+from curvewatch.losses.periods import LULL
 from curvewatch.losses.site_yield import site_yield_of
 from curvewatch.report.html import moment, money, number
 from curvewatch.results.alarm_history import AlarmHistory
@@ -36,7 +37,6 @@ TITLES = {str(kind): info.title for kind, info in KINDS.items()} | {
 # These can all be one shortfall of the rotor, so a turbine gets one job for them.
 ROTOR_KINDS = (BEHIND, LOSSES.kind, STANDING_OFFSET, *LOSSES.causes)
 LASTING_INCIDENT = 3 * DAY  # a grid fault, a storm or a curtailment is usually over by then
-LULL = 4 * DAY  # a fault can go unnoticed for so long in light wind, so its next alarm is the same trouble
 MIN_NORTH_ERROR = 10.0  # degrees; sector management and wake steering need the heading about this well
 STALE_OFFSET = 92 * DAY  # an offset with no estimate for so long is no longer known
 

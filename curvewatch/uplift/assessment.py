@@ -19,8 +19,10 @@ MIN_CORRELATION = 0.7  # of power: turbines of one site reach 0.9, and those of 
 MIN_DAYS = 10  # with usable records, in each period
 MIN_RECORDS = 200  # likewise
 # Standard deviations of what the scatter between weeks cannot show, as shares of energy.
-DRIFT = 0.008  # turbines drift apart by themselves, through soiling and small changes of their controllers
+DRIFT = 0.01  # in a year, as a random walk: turbines drift apart through soiling and small changes of their controllers
+SPELL = 0.2  # over a period's days: a spell of weather that lasts for most of a short period looks like a change
 SEASONS = 0.02  # between opposite seasons: shear and stability change how neighbours compare
+CHANGED = 1.3  # margins, or 99%: of five references, one would often lie outside its own 95% interval by chance
 USEFUL_MARGIN = 0.02  # an interval this narrow on each side settles most questions
 
 
@@ -44,7 +46,12 @@ class Estimate(NamedTuple):
 
     @property
     def is_significant(self) -> bool:
-        return abs(self.share) > self.margin
+        return self.margins > 1
+
+    @property
+    def margins(self) -> float:
+        """Its size, in margins."""
+        return abs(self.share) / self.margin
 
 
 class Reference(NamedTuple):
@@ -111,10 +118,7 @@ def assess(
         Reference(each.name, left_out="It was changed too.") for each in alike[:MAX_REFERENCES] if each.name in changed
     ]
     checks = _round_robin(candidates, before, after) if thorough else {}
-    while (
-        len(checks) > 2
-        and (worst := max(checks.items(), key=lambda each: abs(each[1].share) / each[1].margin))[1].is_significant
-    ):
+    while len(checks) > 2 and (worst := max(checks.items(), key=lambda each: each[1].margins))[1].margins > CHANGED:
         references.append(Reference(*worst, "It changed against the other references."))
         candidates = [each for each in candidates if each.name != worst[0]]
         checks = _round_robin(candidates, before, after)
@@ -132,7 +136,7 @@ def assess(
         fit_uplift(sample),
         [Reference(each.name, checks.get(each.name)) for each in candidates] + references,
         test.own_curve_change(before, after) - float(theirs),
-        max((abs(each.share) for each in checks.values() if each.is_significant), default=0.0),
+        max((abs(each.share) for each in checks.values() if each.margins > CHANGED), default=0.0),
     )
 
 
@@ -181,12 +185,14 @@ def _is_enough(sample: Sample) -> bool:
 
 
 def _margin(variance: float, before: Window, after: Window) -> float:
-    """Half the 95% interval: the scatter between weeks, slow drift, and how far the periods' seasons differ."""
+    """Half the 95% interval: the scatter between weeks, drift, spells of weather and the difference in season."""
     first, second = (
         np.exp(1j * pi * (span.start + span.end) / YEAR) * np.sinc((span.end - span.start) / YEAR)
         for span in (before, after)
     )
-    return Z95 * sqrt(variance + DRIFT**2 + (SEASONS * abs(first - second) / 2) ** 2)
+    drift = DRIFT**2 * (sum(after) - sum(before)) / 2 / YEAR
+    spells = (SPELL / before.days) ** 2 + (SPELL / after.days) ** 2
+    return Z95 * sqrt(variance + drift + spells + (SEASONS * abs(first - second) / 2) ** 2)
 
 
 def _why_no_reference(

@@ -31,6 +31,8 @@ HARMONICS = 4  # of the wind direction
 CAUCHY_SCALE = 1.5  # robust sds at which a record counts half
 ROUNDS = 4  # each leaves about a tenth of the step unfound
 RIDGE = 1e-4  # only to keep the equations solvable when a signal is constant
+# Where one period lacks a load, the step there follows that at the others. It counts as a few dozen records.
+STEP_SMOOTHING = 2.0
 WEEK = 7 * DAY  # residuals are correlated for days, so whole weeks are taken as independent
 
 
@@ -63,6 +65,9 @@ def fit_uplift(sample: Sample) -> Fit:
     by_direction = np.vstack([np.ones(len(sample.time)), np.sin(angles), np.cos(angles)])
     weather = np.vstack([by_direction[1:], by_direction * sample.turbulence])
     gain, robustness = np.zeros(len(sample.time)), np.ones(len(sample.time))
+    penalty = RIDGE * np.eye(len(STEP_LOADS) + len(LOADS) + len(weather))
+    bends = np.diff(np.eye(len(STEP_LOADS), len(penalty)), axis=0)
+    penalty += STEP_SMOOTHING * bends.T @ bends
     for _ in range(ROUNDS):
         predicted, precision = _predict(sample, sample.power - gain)
         scatter, excess = np.interp(predicted, LOADS, SCATTER), sample.power - predicted
@@ -72,17 +77,18 @@ def fit_uplift(sample: Sample) -> Fit:
             weight = robustness * precision**2 / scatter
             weight /= weight.mean()
             weighted = design * np.sqrt(weight)
-            inverse = np.linalg.inv(weighted @ weighted.T + RIDGE * np.eye(len(design)))
-            coefficients = inverse @ (design @ (weight * excess))
+            normal = weighted @ weighted.T + penalty
+            coefficients = np.linalg.solve(normal, design @ (weight * excess))
             residual = excess - coefficients @ design
             size = np.abs(residual) / scatter
             robustness = 1 / (1 + (size / (CAUCHY_SCALE * 1.48 * np.median(size) + 1e-9)) ** 2)
         gain = coefficients[: len(STEP_LOADS)] @ step
     unchanged = float((sample.power - gain)[sample.after].sum())
-    influence = (inverse[:, : len(STEP_LOADS)] @ step.sum(axis=1)) @ design * weight * residual / unchanged
-    # The sandwich estimator of an M-estimate: the slope of Cauchy's influence function is w(2w - 1).
-    influence *= robustness.mean() / (robustness * (2 * robustness - 1)).mean()
-    before, after = (_clustered_variance(influence[rows], sample.time[rows]) for rows in (~sample.after, sample.after))
+    # The slope of Cauchy's influence function is w(2w - 1), so an M-estimate moves more than its weights say.
+    to_share = step.sum(axis=1) / unchanged * robustness.mean() / (robustness * (2 * robustness - 1)).mean()
+    weeks = (sample.time - sample.time[sample.after][0]) // WEEK
+    moves = _jackknife(normal, weighted, np.sqrt(weight) * residual, weeks)[:, : len(STEP_LOADS)] @ to_share
+    before, after = (float(each @ each) for each in np.split(moves, [np.count_nonzero(np.unique(weeks) < 0)]))
     return Fit(float(gain.sum()) / unchanged, before, after, sample.power - residual - gain, gain, weight)
 
 
@@ -118,8 +124,11 @@ def _hats(values: Floats, knots: ArrayLike) -> Floats:
     return np.array([np.interp(values, np.asarray(knots), unit) for unit in np.eye(np.size(knots))])
 
 
-def _clustered_variance(influence: Floats, time: Floats) -> float:
-    """The variance of a sum of residuals, from its sums over weeks. Few weeks hide some of their own scatter."""
-    weeks = np.unique((time - time[0]) // WEEK, return_inverse=True)[1]
-    count = int(weeks.max()) + 1
-    return float((np.bincount(weeks, influence) ** 2).sum()) * (count / max(count - 1, 1)) ** 2
+def _jackknife(normal: Floats, design: Floats, residual: Floats, weeks: Floats) -> Floats:
+    """How far the coefficients move when each week is left out, with a row for each week. All inputs are weighted.
+
+    Unlike a sandwich estimate, it shows when the result rests on the one week that had some wind or load.
+    """
+    edges = np.flatnonzero(np.diff(weeks)) + 1
+    parts = zip(np.split(design, edges, axis=1), np.split(residual, edges), strict=True)
+    return np.array([np.linalg.solve(normal - own @ own.T, own @ left) for own, left in parts])
