@@ -51,18 +51,24 @@ def open_actions(
 
     The caller leaves out alarms that an incident stands for, or that were marked false. `rules` sort statuses.
     """
-    actions: dict[str, Action] = {}
-    for action in (_for_alarm(alarm, site) for alarm in alarms if _needs_a_visit(alarm, rules)):
-        other = actions.get(action.kind)  # several sensors can be at fault at once
-        actions[action.kind] = other._replace(text=f"{other.text} {action.text}") if other else action
-    if offsets and "yaw_misalignment" not in actions and (offset := lasting_offset(offsets)):
+    actions = one_of_each_kind(_for_alarm(alarm, site) for alarm in alarms if _needs_a_visit(alarm, rules))
+    if offsets and all(each.kind != "yaw_misalignment" for each in actions) and (offset := lasting_offset(offsets)):
         text = (
             f"Realign the wind vane: the nacelle stands {offset.degrees:+.1f}° off the wind "
             f"({offset.low:+.1f} to {offset.high:+.1f}°, since {offset.month}). Confirm it with a lidar if you can."
         )
         angles = abs(offset.degrees), *sorted((abs(offset.low), abs(offset.high)))
-        actions[STANDING_OFFSET] = Action(STANDING_OFFSET, text, *yearly(site, *(_yaw_mwh(site, a) for a in angles)))
-    return list(actions.values())
+        actions.append(Action(STANDING_OFFSET, text, *yearly(site, *(_yaw_mwh(site, a) for a in angles))))
+    return actions
+
+
+def one_of_each_kind(actions: Iterable[Action]) -> list[Action]:
+    """Join the texts of actions of one kind, as several sensors or components can be at fault at once."""
+    kinds: dict[str, Action] = {}
+    for action in actions:
+        other = kinds.get(action.kind)
+        kinds[action.kind] = other._replace(text=f"{other.text} {action.text}") if other else action
+    return list(kinds.values())
 
 
 def lasting_offset(offsets: Sequence[StandingOffset]) -> StandingOffset | None:
@@ -146,7 +152,7 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
 
 def _sensor_text(evidence: Mapping[str, float | str]) -> str:
     if "wind_speed_error" in evidence:
-        return f"Recalibrate the anemometer: it reads {evidence['wind_speed_error']:+.0%} against its neighbours."
+        return f"Check the anemometer: it has moved by {evidence['wind_speed_error']:+.0%} against its neighbours'."
     if evidence.get("nacelle_direction") == "keeps stepping":
         return "Repair or recalibrate the yaw encoder: its north keeps stepping."
     bad = [f"{name.replace('_', ' ')} ({evidence[name]})" for name in evidence if name in SIGNALS or is_component(name)]

@@ -86,11 +86,14 @@ class FarmHistory:
         """The spells that are over and that the turbine alone answers for, by status."""
         run, found = account.periods.run, defaultdict(list)
         alarms = {alarm.id: alarm for alarm in account.periods.alarms}
+        false = [(alarm.since, alarm.cleared) for alarm in run.all_alarms if alarm.is_false]
         for spell in self._spells[trouble][run.name]:
             alarm = alarms.get(spell.alarm)
             if not since < spell.start <= run.end or spell.responsible not in ("turbine", "unknown"):
                 continue
             if alarm and (alarm.incidents or alarm.cleared >= run.period.end):
+                continue
+            if any(start < spell.end and spell.start < end for start, end in false):
                 continue
             if trouble is LOSSES:
                 counts = alarm is not None and alarm.severity != "info" and "icing" not in alarm.kinds

@@ -16,7 +16,7 @@ from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.turbine_run import TurbineRun
 from curvewatch.siblings.ranking import Standing
 from curvewatch.siblings.settings import OddSetting
-from detector.actions import STANDING_OFFSET, STEADY_NORTH, Action, open_actions, stepped_at, yearly
+from detector.actions import STANDING_OFFSET, STEADY_NORTH, Action, one_of_each_kind, open_actions, stepped_at, yearly
 from detector.kinds import KINDS
 from detector.records import DAY, AlarmEvent
 from detector.signals import wrap
@@ -27,7 +27,6 @@ BEHIND = "behind_siblings"
 TITLES = {str(kind): info.title for kind, info in KINDS.items()} | {
     BEHIND: "Behind its siblings",
     "odd_setting": "Odd setting",
-    "anemometer_bias": "Biased anemometer",
     STANDING_OFFSET: "Standing yaw offset",
     "yaw_encoder": "Yaw encoder",
     "recurring_stop": "Recurring stops",
@@ -104,8 +103,9 @@ def farm_work(
         if run.is_retired or isnan(run.end):
             continue
         site = site_yield_of(account.periods)
-        actions = [*_open_actions(run, site), *_encoder(run), *history.actions(account, site)]
-        actions += _against_siblings(run, site, standings[run.name], [each for each in odd if each.turbine == run.name])
+        own_odd = [each for each in odd if each.turbine == run.name]
+        actions = one_of_each_kind([*_open_actions(run, site), *_against_siblings(site, standings[run.name], own_odd)])
+        actions += [*_encoder(run), *history.actions(account, site)]
         items += [_item(run, action) for action in _priced_once(actions)]
         for alarm in _in_lasting_incidents(run):
             for action in open_actions([_at_end(run, alarm)], site, rules=run.settings.status_categories):
@@ -183,10 +183,7 @@ def _as_one(incident: str, members: Sequence[WorkItem]) -> WorkItem:
     return first._replace(turbine=" ".join(names), turbines=names, action=text, alarm=incident, **sums)
 
 
-def _against_siblings(
-    run: TurbineRun, site: SiteYield, standing: Standing, odd: Sequence[OddSetting]
-) -> Iterator[Action]:
-    evidence = [alarm.diagnosis.evidence for alarm in _open_at_end(run)]
+def _against_siblings(site: SiteYield, standing: Standing, odd: Sequence[OddSetting]) -> Iterator[Action]:
     is_behind = standing.verdict == "behind" or standing.may_be_behind
     if is_behind:
         if odd:
@@ -197,11 +194,11 @@ def _against_siblings(
             advice = "Check the blades' zero marks and surfaces, the vane's alignment and the controller's parameters."
         text = f"{advice} {standing.reason}"
         yield Action(BEHIND, text, standing.mwh_per_year, max(standing.low, 0.0), standing.high)
-    elif standing.verdict == "anemometer" and not any("wind_speed_error" in each for each in evidence):
+    elif standing.verdict == "anemometer":
         text = (
             f"Recalibrate the anemometer: it reads {number(standing.wind_speed_error, '+.0%')} against its siblings'."
         )
-        yield Action("anemometer_bias", text, 0.0, 0.0, 0.0)
+        yield Action("sensor_fault", text, 0.0, 0.0, 0.0)
     if odd:
         # The job of a turbine that is behind has the price. Otherwise only that of a lower top power is known.
         mwh = next((each.mwh_per_year for each in odd if each.mwh_per_year > 0 and not is_behind), nan)

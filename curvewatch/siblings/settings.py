@@ -21,6 +21,7 @@ MIN_RECORDS = 6  # in a day, or in a bin of wind speed
 FINE_QUANTILE, TOP_QUANTILE = 0.25, 0.75  # gusts and curtailment move a record only one way
 HIGH_LOAD = 0.75  # of rated power: the rotor is at its top speed
 FLAT = 0.01  # of power: a controller holds its limit so closely
+PILED_UP = 2.5  # times as many records as in each such band of power below
 START_MEMORY, HIGHEST_START = 42 * DAY, 7.0  # m/s: a turbine that stands in more wind is not waiting for it
 LOWEST_CUT_OUT = 15.0  # m/s
 MIN_SIBLINGS = 2  # of two turbines that differ, neither is the odd one
@@ -79,9 +80,10 @@ def _top_speed(records: Records) -> float:
 
 
 def _top_power(records: Records) -> float:
-    """Its highest power, if many records sit at it."""
+    """Its highest power, if records pile up at it. Otherwise the wind, or a filter of the export, set that."""
     power, top = records.turbine.periods.power[records.recent & records.turbine.usable], _highest_power(records)
-    return top if (power > (1 - FLAT) * top).sum() >= MIN_DAYS * MIN_RECORDS else nan
+    at_top, *below = np.diff([np.count_nonzero(power > (1 - FLAT * band) * top) for band in range(1, 7)], prepend=0)
+    return top if at_top >= max(MIN_DAYS * MIN_RECORDS, PILED_UP * float(np.mean(below))) else nan
 
 
 def _highest_power(records: Records) -> float:

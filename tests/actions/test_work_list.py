@@ -137,7 +137,7 @@ def test_stops_recur_only_if_they_are_its_own_and_spread_over_weeks(names, start
 
 def test_a_loss_that_keeps_coming_back_is_a_job_at_its_booked_rate():
     accounts = loss_accounts(
-        list(replayed(farm(1, 60, [Fault("T01", "loss", day(n), day(n + 2), 0.3) for n in (15, 30, 45)])).values()), {}
+        list(replayed(farm(1, 60, [Fault("T01", "loss", day(n), day(n + 2), 0.3) for n in (15, 23, 31)])).values()), {}
     )
     [job] = work_list(accounts)
     booked = loss_events(accounts).query("cause == 'underperformance'").energy_kwh.sum()

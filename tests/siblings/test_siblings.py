@@ -80,7 +80,7 @@ def test_a_weak_rotor_a_biased_anemometer_and_a_sheltered_site_are_told_apart_in
     assert (behind.turbine, behind.kind) == ("A", "behind_siblings")
     assert 0 < behind.low < truth < behind.high
     assert behind.value == f"{50 * behind.mwh_per_year:,.0f} EUR"
-    assert (biased.turbine, biased.kind, biased.high) == ("B", "anemometer_bias", 0)
+    assert (biased.turbine, biased.kind, biased.high) == ("B", "sensor_fault", 0)
     assert analysis.standings["B"].wind_speed_error == pytest.approx(0.12, abs=0.02)
     table = pd.read_csv(io.BytesIO(analysis.tables()["ranking.csv"]))
     assert list(table)[:8] == [
@@ -162,6 +162,7 @@ def stands(is_stopped):
         (lambda trace: trace[["raw_pitch"]] % 360, None),
         (lambda trace: trace[["raw_rotor_speed"]] * 100, None),
         (anemometer(1.25), None),
+        (lambda trace: trace[POWER].mask(trace[POWER] > 1400), None),  # the export leaves out high powers
     ],
 )
 def test_the_odd_one_out_is_a_job(runs, change, words):
