@@ -18,7 +18,7 @@ from curvewatch.report.axes import number_axis, time_axis
 from curvewatch.report.chart import Panel, figure
 from curvewatch.report.comparison import Comparison, compare
 from curvewatch.report.html import count
-from curvewatch.report.labels import LEARNED_LOSSES
+from curvewatch.report.labels import ABOUT_POWER, LEARNED_LOSSES
 from curvewatch.report.plot_table import plot_table
 from curvewatch.report.section import alarm_pictures, turbine_section
 from curvewatch.report.turbine_figures import REFERENCE_LABEL
@@ -98,7 +98,7 @@ class Evidence:
             section = turbine_section(run, accounts, 1, [], run.settings.local_timezone)
             with_reference = any(alarm.kind in LEARNED_LOSSES for alarm in run.alarms)
             if power := _power_panel([own.periods], start, end, "Power", with_reference):
-                for alarm in run.alarms:
+                for alarm in (each for each in run.alarms if each.kind in ABOUT_POWER):
                     power.span(alarm.since, min(alarm.ended, end), "during", "Alarm")
             caption = "Look for times at which actual power stays under the expected."
             history = [power and figure("Power over time", power, caption=caption), section.performance]

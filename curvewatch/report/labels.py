@@ -4,6 +4,7 @@ from detector import kinds
 
 KINDS = {kind: info.title for kind, info in kinds.KINDS.items()}
 NOT_PERFORMANCE = tuple(kind for kind, info in kinds.KINDS.items() if info.channel != kinds.PERFORMANCE)
+ABOUT_POWER = (*kinds.RUNNING_LOSSES, "overperformance", "stopped")  # under these, records leave the power curve
 # A turbine may not see these by itself. Its curve then goes on learning, and only the frozen reference shows the loss.
 LEARNED_LOSSES = ("underperformance", "drift", "yaw_misalignment", "heading_shift")
 CAUSE_NAMES: dict[str, str] = {str(kind): name for kind, name in KINDS.items()} | {

@@ -12,7 +12,7 @@ from curvewatch.losses.measured_curve import WarrantedCurve
 from curvewatch.losses.periods import Floats
 from curvewatch.report.axes import Axis, number_axis
 from curvewatch.report.chart import Panel, figure
-from curvewatch.report.labels import NOT_PERFORMANCE
+from curvewatch.report.labels import ABOUT_POWER, NOT_PERFORMANCE
 from curvewatch.report.plot_table import PlotTable, means
 from curvewatch.results.alarm_history import AlarmHistory
 from detector.curve.bins import method_of_bins
@@ -74,7 +74,7 @@ def power_curves(table: PlotTable, alarms: list[AlarmHistory], curve: Curve | No
     wind, power = table["curve_wind"], table["curve_power"]
     alarmed = np.zeros(len(table), bool)
     for alarm in alarms:
-        if alarm.kind not in ("sensor_fault", "no_data", "heading_shift"):
+        if alarm.kind in ABOUT_POWER:
             first, last = table["timestamp"].searchsorted([alarm.since, alarm.end])
             alarmed[first : last + alarm.is_open] = True
     usable = table.having(*LEARNABLE)
