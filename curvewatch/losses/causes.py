@@ -1,7 +1,7 @@
 """Gives each period one cause, so that no kWh counts twice."""
 
 from collections.abc import Iterable, Sequence
-from math import inf, isfinite, nan
+from math import isfinite, nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,7 +167,7 @@ def _book_running(
     for alarm in own.alarms:
         if "derate" in alarm.kinds:
             rows = at_cap(alarm, own)
-            cause[rows[running[rows]]] = CODE["curtailment" if alarm.shared_until("curtailment") > -inf else "derate"]
+            cause[rows[running[rows]]] = CODE["derate"]
     in_mode = running & (own.unrestricted - own.usual > MODE_BINDS * own.rated_power)
     cause[in_mode], lost[in_mode] = CODE["curtailment"], ((own.unrestricted - own.power) * own.hours)[in_mode]
     ramp = _storm_ramp(own) * running
@@ -186,8 +186,6 @@ def _book_running(
         if kwh[ramp[rows] > 0].sum() > kwh.sum() / 2:  # the ramp itself raised it
             found.alarm[rows[ramp[rows] > 0]] = place
             continue
-        if alarm.kind == "derate":
-            causes = np.where(own.time[rows] < alarm.shared_until("curtailment"), "curtailment", causes)
         cause[rows], lost[rows] = [CODE[each] for each in causes], kwh
         found.alarm[rows], free[rows] = place, False
 
@@ -196,10 +194,6 @@ def _book_running(
     )
     by_order = found.statuses.where(lambda each: each.name in ("curtailment", "requested_shutdown"))
     cause[running & capped & by_order] = CODE["curtailment"]
-    for incident in own.run.incidents:
-        if incident.cause == "curtailment" and not incident.is_false:
-            span = slice(*own.time.searchsorted([incident.since, incident.cleared]))
-            cause[span][cause[span] == CODE["short_derate"]] = CODE["curtailment"]
     for alarm in own.run.all_alarms:
         if alarm.kind in RUNNING_LOSSES:
             span = slice(*own.time.searchsorted([alarm.since, min(alarm.false_until, alarm.cleared)]))

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from curvewatch.losses.causes import CODE, SOURCE, STOPS, Attribution
 from curvewatch.losses.neighbours import Neighbour, estimate
-from curvewatch.losses.periods import SAME_CAP, Floats, Mask, Periods, last_where
+from curvewatch.losses.periods import LULL, SAME_CAP, Floats, Mask, Periods, last_where
 from detector.records import DAY, HOUR
+from detector.rules.derate import CLEAR_OF_CAP
 from detector.rules.stopped import FEATHERED, is_presumed_outage
 from detector.statuses import PRIORITY, Classified, category_named
 
@@ -29,9 +30,9 @@ MIN_HOURS_FOR_MEAN = 7 * 24  # a month with fewer known hours may have had only 
 def add_guesses(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], farm: Sequence[Periods]) -> None:
     """Change the causes and labels in `found`."""
     _presume_outages(found, own)
-    _presume_curtailment(found, own, neighbours)
     if np.isnan(own.column("raw_temperature")).all():
         _presume_winter_weather(found, own, [each for each in farm if each is not own])
+    _presume_curtailment(found, own, neighbours)
 
 
 def estimate_the_rest(found: Attribution, own: Periods, farm: Sequence[Periods]) -> None:
@@ -124,10 +125,19 @@ def _presume_outages(found: Attribution, own: Periods) -> None:
 
 
 def _presume_curtailment(found: Attribution, own: Periods, neighbours: Sequence[Neighbour]) -> None:
-    """Book a cap as curtailment while most neighbours are under the same cap, and none runs above it."""
-    held = found.caused_by("derate", "short_derate", "underperformance", "produced") & _unexplained(found)
+    """Book as curtailment a cap that the farm shares, by its level or by an incident."""
+    shared = (_under_one_cap(found, own, neighbours) | _in_curtailment_incident(found, own)) & _unexplained(found)
+    found.cause[shared] = CODE["curtailment"]
+    _guess(found, own, shared, "Presumed curtailment", "curtailment")
+
+
+def _under_one_cap(found: Attribution, own: Periods, neighbours: Sequence[Neighbour]) -> Mask:
+    """The periods at a cap that most neighbours are under too, while none runs above it."""
+    held = found.caused_by("derate", "short_derate", "underperformance", "produced")
     rows = np.flatnonzero(held[found.is_record] & (own.potential > own.power) & ~np.isnan(own.cap))
     rows = rows[np.abs(own.power[rows] / own.rated_power - own.cap[rows]) <= SAME_CAP]
+    days, day = np.unique(own.time[rows] // DAY, return_inverse=True)
+    rows = rows[~(_daily_loss(own, days)[day] > (1 - own.cap[rows]) / 2)]  # a weakened turbine has a flat top too
     alike, running, above = np.zeros((3, len(rows)))
     for other in (neighbour.periods for neighbour in neighbours if len(rows)):
         theirs, near = other.nearest(own.time[rows])
@@ -136,8 +146,22 @@ def _presume_curtailment(found: Attribution, own: Periods, neighbours: Sequence[
         above += near & (other.power[theirs] / other.rated_power > own.cap[rows] + SAME_CAP)
     shared = np.zeros(len(held), bool)
     shared[np.flatnonzero(found.is_record)[rows[(alike > running / 2) & (above == 0)]]] = True
-    found.cause[shared] = CODE["curtailment"]
-    _guess(found, own, shared, "Presumed curtailment", "curtailment")
+    return shared
+
+
+def _in_curtailment_incident(found: Attribution, own: Periods) -> Mask:
+    """The derates for which such an incident stood, with their edges, and the short ones during it."""
+    shared, derates, short = np.zeros(len(found.time), bool), found.caused_by("derate"), found.caused_by("short_derate")
+    for place, alarm in enumerate(own.alarms):
+        if "derate" in alarm.kinds:
+            until = min(alarm.shared_until("curtailment"), alarm.end + LULL)
+            span = slice(*found.time.searchsorted([alarm.since - LULL, until]))
+            shared[span] |= derates[span] & ((found.alarm[span] == place) | (found.alarm[span] < 0))
+    for incident in own.run.incidents:
+        if incident.cause == "curtailment":
+            span = slice(*found.time.searchsorted([max(incident.since, incident.false_until), incident.ended]))
+            shared[span] |= short[span]
+    return shared
 
 
 def _presume_winter_weather(found: Attribution, own: Periods, others: Sequence[Periods]) -> None:
@@ -159,8 +183,10 @@ def _presume_winter_weather(found: Attribution, own: Periods, others: Sequence[P
 
 
 def _daily_loss(periods: Periods, days: Floats) -> Floats:
-    """The share of its possible energy that a turbine lacked while it ran on each of these days; NaN if it did not."""
-    rows = np.isin(periods.time // DAY, days) & periods.running & ~np.isnan(periods.potential)
+    """The share of its possible energy that a turbine lacked on each of these days, while nothing held it down."""
+    is_held = periods.having("curtailed", "pitch_curtailed")
+    is_held |= periods.potential > CLEAR_OF_CAP * periods.cap * periods.rated_power
+    rows = np.isin(periods.time // DAY, days) & periods.running & ~np.isnan(periods.potential) & ~is_held
     day = days.searchsorted(periods.time[rows] // DAY)
     made, possible = (np.bincount(day, each[rows], len(days)) for each in (periods.power, periods.potential))
     loss: Floats = 1 - made / np.where(possible > 0, possible, nan)

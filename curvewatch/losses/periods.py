@@ -17,7 +17,7 @@ from detector.intake.sensor_checks import NEAR_RATED
 from detector.intake.sensors import RUNNING, Sensors
 from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, HOUR, PERIOD, Record
-from detector.rules.derate import DEFICIT, FLAT, LOWEST_CAP
+from detector.rules.derate import DEFICIT, FLAT
 from detector.rules.stopped import STORM_MARGIN
 
 Floats = NDArray[np.float64]
@@ -69,7 +69,7 @@ class Periods:
         as long as power stays below it.
         """
         share = self.power / self.rated_power
-        held = (self.potential / self.rated_power - share > DEFICIT) & (share > LOWEST_CAP)
+        held = (self.potential / self.rated_power - share > DEFICIT) & (share > 2 * RUNNING)
         flat = held[1:] & held[:-1] & (np.abs(np.diff(share)) <= FLAT)
         shown = np.append(False, flat) & np.append(flat, False)
 

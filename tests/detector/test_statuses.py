@@ -163,7 +163,7 @@ def test_a_status_survives_averaging_and_a_restart():
     ("change", "reason", "words"),
     [
         (lambda r: {"wind_speed": nan}, "missing", "no wind speed"),
-        (lambda r: {"power": r.power * 1000}, "out_of_range", "power is impossible"),
+        (lambda r: {"power": r.power + 1e6}, "out_of_range", "power is impossible"),
         (lambda r: {"power": -r.power}, "not_producing", "sign of the power"),
         (lambda r: {"power_limit": 100.0}, "curtailed", "unit of the limit"),
         (lambda r: {"yaw_error": r.yaw_error + 30}, "alarm", "open yaw_misalignment alarm"),

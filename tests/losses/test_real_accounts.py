@@ -65,6 +65,16 @@ def test_each_loss_comes_back_within_a_tenth_and_no_kwh_counts_twice(tmp_path):
     assert after.to_dict() == pytest.approx(before.to_dict(), rel=0.03)
 
 
+def test_a_large_loss_in_a_windy_week_comes_back_within_a_tenth(tmp_path):
+    farm = pd.read_csv(shared("data/farms/la-haute-borne.csv.gz")).query("timestamp < '2014-02-15'")
+    weak = (farm["turbine"] == "R80736") & farm["timestamp"].between("2014-02-03", "2014-02-09") & (farm["power"] > 0)
+    farm.assign(power=farm["power"].mask(weak, 0.65 * farm["power"])).to_csv(tmp_path / "farm.csv", index=False)
+    replay(tmp_path / "farm.csv", tmp_path, "--elevation", 411)
+    events = read(tmp_path / "loss_events.csv").query("turbine == 'R80736' and '2014-02-03' <= start < '2014-02-10'")
+    booked = events.query("cause in ('underperformance', 'derate')")["energy_kwh"].sum()
+    assert booked == pytest.approx(0.35 * farm["power"][weak].sum() / 6, rel=0.1)
+
+
 def test_kelmarshs_log_explains_its_long_stops(tmp_path):
     records, log = (shared(f"data/status/kelmarsh-1-2021{name}.csv.gz") for name in ("", "-status"))
     losses = replay(records, tmp_path, "--elevation", 150, "--status", log)
