@@ -19,10 +19,10 @@ from curvewatch.siblings.groups import sibling_groups
 from detector.records import DAY
 from detector.signals import component_label
 
-WIDTH, TABLE_WIDTH = 680, 410
+WIDTH, TABLE_WIDTH = 620, 470
 MAX_SIBLINGS = 12  # enough for a median, and a large farm's report does not grow with the square of its size
 BEFORE_AN_ALARM = 14 * DAY
-RECENT = 7 * DAY  # the table's span, at the end of the period
+RECENT_HOURS = 168  # of running, at the end of the period
 LEAST_EXCESS = (-3, 6)  # °C that the axis covers, so that mere noise looks small
 
 
@@ -35,12 +35,10 @@ def temperature_figures(account: LossAccount, fleet: Mapping[str, LossAccount], 
     if (judged := excess.dropna(how="all")).empty:
         note = "Its components are not judged yet: that takes ten days of running."
         return [framed(TABLE_WIDTH, "", {}, note)]
-    siblings, end = _siblings(account, fleet), float(judged.index[-1])
-    recent = Span(max(end - RECENT, run.start), end + 1)
-    rows = _means(run, recent).join(_median([_means(each, recent) for each in siblings], "measured"))
-    rows = rows.sort_values("excess", ascending=False)
-    whole = Span(run.start, run.end + 1)
-    return [_over_time(run, siblings, str(rows.index[0]), whole, zone), _table(rows)]
+    siblings, times = _siblings(account, fleet), judged.index.tolist()
+    rows = _compared(run, siblings, Span(times[-RECENT_HOURS:][0], times[-1] + 1))
+    over_time = _over_time(run, siblings, str(rows.index[0]), Span(times[0], times[-1] + 1), zone)
+    return [over_time, _table(rows, "in the last week of running")]
 
 
 def overheating_figures(
@@ -52,12 +50,10 @@ def overheating_figures(
     if MEASURED + name not in run.table or _means(run, during).empty:
         return []
     siblings = _siblings(account, fleet)
-    rows = _means(run, during).join(_median([_means(each, during) for each in siblings], "measured"))
     margin = max(BEFORE_AN_ALARM, (alarm.end - alarm.since) / 2)
     times = run.table["timestamp"]
     shown = Span(max(alarm.since - margin, times.iloc[0]), min(alarm.end + margin / 4, times.iloc[-1]) + 1)
-    table = _table(rows.sort_values("excess", ascending=False), "during the alarm")
-    return [_over_time(run, siblings, name, shown, zone), table]
+    return [_over_time(run, siblings, name, shown, zone), _table(_compared(run, siblings, during), "during the alarm")]
 
 
 def _siblings(account: LossAccount, fleet: Mapping[str, LossAccount]) -> list[TurbineRun]:
@@ -75,6 +71,12 @@ def _means(run: TurbineRun, span: Span) -> pd.DataFrame:
     """Each component's mean temperature and excess, over the hours in which it was judged."""
     measured, excess = hourly_temperatures(_within(run, span))
     return pd.DataFrame({"measured": measured.where(excess.notna()).mean(), "excess": excess.mean()}).dropna()
+
+
+def _compared(run: TurbineRun, siblings: list[TurbineRun], span: Span) -> pd.DataFrame:
+    """Each component's means beside the siblings' median temperature, by falling excess."""
+    theirs = _median([_means(each, span) for each in siblings], "measured")
+    return _means(run, span).join(theirs).sort_values("excess", ascending=False)
 
 
 def _by_period(run: TurbineRun, name: str, span: Span, period: float) -> pd.DataFrame:
@@ -117,16 +119,21 @@ def _over_time(run: TurbineRun, siblings: list[TurbineRun], name: str, span: Spa
     return figure(f"{label} temperature", levels, excesses, caption=caption)
 
 
-def _table(rows: pd.DataFrame, when: str = "in the last week of running") -> Markup:
+def _table(rows: pd.DataFrame, when: str) -> Markup:
     head = Markup("<tr><th>°C</th>{}</tr>").format(_cells("th", ["Measured", "Expected", "Excess", "Siblings"]))
     body = Markup().join(
-        Markup("<tr><td>{}</td>{}</tr>").format(
+        Markup("<tr><td class='tight'>{}</td>{}</tr>").format(
             component_label(name).capitalize(),
             _cells("td", [_degrees(measured), _degrees(measured - excess), f"{excess:+z.1f}", _degrees(siblings)]),
         )
         for name, measured, excess, siblings in rows[["measured", "excess", "siblings"]].itertuples(name=None)
     )
-    return framed(TABLE_WIDTH, f"<table>{head}{body}</table>", {}, f"Means {when}, the hottest first.")
+    return framed(
+        TABLE_WIDTH,
+        f'<div class="wide"><table>{head}{body}</table></div>',
+        {},
+        f"Means {when}, by their excess. The last column is measured too.",
+    )
 
 
 def _cells(tag: str, texts: list[str]) -> Markup:

@@ -9,6 +9,7 @@ from struct import Struct
 import numpy as np
 
 from detector.behaviour.model import Floats, NormalBehaviour
+from detector.cusum import Cusum, Mark
 from detector.kinds import RANK, Severity
 from detector.records import DAY
 from detector.signals import clip
@@ -20,12 +21,15 @@ MIN_HOURS_TO_JUDGE = 240.0
 # With the air's temperature the model can hold a year's seasons, and so learns next to nothing of a slow rise.
 # Without it, only forgetting follows them.
 MEMORY, MEMORY_WITHOUT_AIR = 6000.0, 400.0
+FROZEN_REPEATS = 2  # of an hour's mean: the sensor checks may take a day to be sure of a freeze
 MAX_LEVERAGE = 0.1  # conditions with more are new to the model, and are learned but not judged
 # It is hot when its excess is above a limit: so many °C, or so many times the model's hourly scatter if that is more.
 MIN_LIMIT, MIN_LIMIT_WITHOUT_AIR, SCATTERS = 4.0, 7.0, 2.0
 SMOOTHING = 16.0  # hours, over which the excess is averaged
 # As multiples of the limit:
-ONSET, SUSPECT, OUTLIER, LARGE, SURGE = 0.25, 0.5, 2.0, 3.5, 5.0
+SUSPECT = 0.5  # an excess over it is followed and not learned, and an alarm ends under it
+OUTLIER = 2.0  # no hour is learned as further off
+LARGE, SURGE = 3.5, 5.0  # critical: an excess, and single hours in a row
 # A warning takes so many hours at twice the limit, and more the nearer the excess is to the limit.
 HOURS_TO_WARN = 10.0
 HOURS_OF_A_SURGE, HOURS_TO_CLEAR = 2, 24.0
@@ -44,7 +48,8 @@ class Component:
     measured: float = nan  # averaged as the excess is
     limit: float = MIN_LIMIT
     max_learned: float = inf  # the excess up to which it learns
-    since: float = inf  # when the excess began to build up
+    onset: Cusum = field(default_factory=Cusum)  # dates a rise, behind which the average lags
+    since: float = inf  # the onset of the rise that it follows
     hot_hours: float = 0.0  # since then, as HOURS_TO_WARN counts them
     peak: float = 0.0  # the highest excess since then
     severity: Severity = "info"  # likewise
@@ -54,11 +59,16 @@ class Component:
         default_factory=list
     )  # hours, and their sums of days and residuals
     absent_hours: int = 0
+    last: float = nan  # the last hour's mean
+    repeats: int = 0  # of it
     channel: str = ""  # of the alarm that it is part of
 
     def judge(self, time: float, value: float, expected: float, features: Sequence[float], weight: float) -> float:
         """Take an hour's mean, and return what was `expected`; NaN if the model does not know these conditions."""
-        self.absent_hours = 0
+        self.repeats, self.last, self.absent_hours = self.repeats + 1 if value == self.last else 0, value, 0
+        if self.repeats >= FROZEN_REPEATS:
+            self.held += SKIPPED
+            return nan
         if self.model.rows < MIN_HOURS_TO_JUDGE:
             self.held += VALUE.pack(value)
             return nan
@@ -69,7 +79,10 @@ class Component:
         was_learning = self.excess <= self.max_learned
         self.excess += weight / SMOOTHING * (residual - self.excess)
         self.measured += weight / SMOOTHING * (value - self.measured)
-        if self.blocks or self.excess > ONSET * limit:
+        if self.since == inf and (self.onset.total or residual > SUSPECT * limit):
+            self.onset.add(Mark(time), residual, weight, SUSPECT * limit)
+        self.surge_hours = self.surge_hours + 1 if residual > SURGE * limit else 0
+        if self.blocks or self.surge_hours or self.excess > SUSPECT * limit:
             self._follow(time, residual, weight)
         if self.excess <= self.max_learned:
             self.held += VALUE.pack(expected + clip(residual, -OUTLIER * limit, OUTLIER * limit))
@@ -100,7 +113,7 @@ class Component:
     def end_rise(self) -> None:
         """Forget a rise that is over, and leave its alarm."""
         self.since, self.hot_hours, self.peak, self.severity, self.surge_hours = inf, 0.0, 0.0, "info", 0
-        self.blocks, self.channel = [], ""
+        self.onset, self.blocks, self.channel = Cusum(), [], ""
 
     @property
     def is_suspect(self) -> bool:
@@ -128,12 +141,11 @@ class Component:
 
     def _follow(self, time: float, residual: float, weight: float) -> None:
         """Keep the onset, the duration and the trend of a rise."""
-        if not (self.channel or self.excess > ONSET * self.limit):
+        if not (self.channel or self.surge_hours or self.is_suspect):
             self.end_rise()
             return
-        self.since = min(self.since, time)
-        self.normal_hours = 0.0 if self.is_suspect else self.normal_hours + weight
-        self.surge_hours = self.surge_hours + 1 if residual > SURGE * self.limit else 0
+        self.since = min(self.since, self.onset.since if self.onset.total else time)
+        self.normal_hours = 0.0 if self.is_suspect or self.surge_hours else self.normal_hours + weight
         if residual > SUSPECT * self.limit:  # the average alone would outlast a spike
             self.hot_hours += weight * clip(self.excess / self.limit - 1, 0.0, 1.0)
         if not self.blocks or self.blocks[-1][0] >= BLOCK_HOURS:

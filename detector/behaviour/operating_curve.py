@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.behaviour.model import AIR_SCALE, TYPICAL_AIR, Floats, NormalBehaviour
+from detector.cusum import Cusum, Mark
 from detector.records import DAY, HOUR
 
 Bins = NDArray[np.int64]
@@ -58,8 +59,7 @@ class OperatingCurve:
 
     model: NormalBehaviour = field(default_factory=NormalBehaviour)
     held: bytearray = field(default_factory=bytearray)  # rows not yet learned
-    cusum: int = 0
-    onset: float = inf  # when the CUSUM last left zero
+    test: Cusum = field(default_factory=Cusum)
 
     def update(self, time: float, load: float, air: float, value: float, span: Range) -> Shift | None:
         """Take a row. If it confirms a change, the new curve is the normal one from then on."""
@@ -73,16 +73,14 @@ class OperatingCurve:
         if distance > span.max_change:
             return None
         self.held += row
-        if distance > self.tolerance(span):
-            self.cusum, self.onset = min(self.cusum + 1, MAX_HELD // 2), min(self.onset, time)
-        elif self.cusum > 1:
-            self.cusum -= 1
-        else:
-            self.cusum, self.onset = 0, inf
+        if not self.test.add(Mark(time), 1.0 if distance > self.tolerance(span) else -1.0, 1.0, allowance=0.0):
             if len(self.held) >= BATCH * ROW.size:
                 self._learn(span)
+            return None
+        # Weeks of curtailment must not take as long to forget.
+        self.test.total = min(self.test.total, MAX_HELD / 2)
         del self.held[: -MAX_HELD * ROW.size]
-        is_due = self.cusum >= MIN_ROWS_TO_CONFIRM and time - self.onset >= MIN_SECONDS_TO_CONFIRM
+        is_due = self.test.total >= MIN_ROWS_TO_CONFIRM and time - self.test.since >= MIN_SECONDS_TO_CONFIRM
         return self._confirm(span) if is_due else None
 
     def tolerance(self, span: Range) -> float:
@@ -91,7 +89,7 @@ class OperatingCurve:
 
     def discard(self) -> None:
         """Drop the rows that are not yet learned, and any suspicion."""
-        self.held, self.cusum, self.onset = bytearray(), 0, inf
+        self.held, self.test = bytearray(), Cusum()
 
     def _fit_first(self, span: Range) -> None:
         """Keep the newest rows of each bin, and fit them once all bins have enough and most lie on one curve."""
@@ -114,7 +112,7 @@ class OperatingCurve:
 
     def _confirm(self, span: Range) -> Shift | None:
         rows = np.frombuffer(bytes(self.held), COLUMNS)
-        rows = rows[rows["time"] >= self.onset]
+        rows = rows[rows["time"] >= self.test.since]
         features, values = _table(rows, span)
         residuals = values - self.model.predict(features)
         width = max(span.min_change / 2, SCATTERS * self.model.scatter)
@@ -141,6 +139,7 @@ def _features(load: float, air: float, span: Range) -> list[float]:
 
 
 def _table(rows: NDArray[np.void], span: Range) -> tuple[Floats, Floats]:
+    """The features and the values of rows."""
     return np.array([_features(load, air, span) for _, load, air, _ in rows.tolist()]), rows["value"].astype(float)
 
 

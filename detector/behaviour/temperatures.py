@@ -10,6 +10,7 @@ from detector.behaviour import News
 from detector.behaviour.component import MIN_HOURS_TO_JUDGE, SKIPPED, Component
 from detector.behaviour.conditions import Hour
 from detector.behaviour.model import predict_each
+from detector.cusum import Cusum
 from detector.kinds import RANK, TEMPERATURE
 from detector.records import DAY, Finding
 
@@ -86,6 +87,7 @@ class TemperatureWatch:
     def rewind(self, time: float) -> None:
         """Forget the dates after `time`, to which the turbine's clock was set back."""
         for each in self.components.values():
+            each.onset = Cusum()
             if each.blocks:
                 each.since, each.blocks = min(each.since, time), [(0.0, 0.0, 0.0)]
 

@@ -68,6 +68,11 @@ def test_a_spike_is_no_warning():
     assert {event.severity for event in alarms(8, {WINDING: lambda days: 12 * (1 < days < 1.5)})} == {"info"}
 
 
+def test_a_sensor_that_freezes_at_a_high_value_is_a_sensor_fault_and_no_heat():
+    out = feed(turbine(trained()), after_onset(5, lambda r, _: {"temperatures": r.temperatures | {OIL: 70.0}}))
+    assert {(event.kind, event.severity) for event in out.alarms} == {("sensor_fault", "info")}
+
+
 def test_one_part_is_one_alarm_and_a_later_trouble_is_another():
     events = alarms(16, {BEARING: lambda _: 9, OIL: lambda days: 7 * (days > 4), WINDING: lambda days: 10 * (days > 9)})
     latest = {event.id: event.evidence["signal"] for event in events}
