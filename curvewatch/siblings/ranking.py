@@ -28,8 +28,8 @@ TITLES = {
     "unknown": "Not known",
 }
 # How healthy siblings scatter until the farm shows otherwise, as a share of energy, and as how many turbines it counts.
-CURVE_PRIOR = 0.035, 3.0  # nacelle anemometers differ by about 1.5%
-POWER_PRIOR = 0.07, 2.0  # sites differ by 3% on a plain and by 15% on hills, so the farm's own figure counts sooner
+CURVE_PRIOR = 0.03, 2.0  # nacelle anemometers differ by a little over 1%
+POWER_PRIOR = 0.07, 2.0  # sites differ by 3% on a plain and by 15% on hills
 MIN_LOSS = 0.03  # of energy: less is not worth a visit, however sure
 MIN_WIND_ERROR = 0.03  # a nacelle anemometer is not calibrated better
 SHELTERED = 0.1  # of energy: so much is worth saying, also where all sites differ

@@ -37,8 +37,14 @@ class Summary(NamedTuple):
     uplift: Uplift
     mwh: Estimate  # in a year
     value: float  # likewise; NaN without a price
-    verdict: str
+    result: str
     remarks: list[str]
+
+    @property
+    def verdict(self) -> str:
+        """The headline."""
+        doubt = f" This is in doubt: its own power curve says {number(self.uplift.own_curve, '+.1%')}."
+        return self.result + doubt * self.uplift.anemometer_moved
 
     @property
     def basis(self) -> str:
@@ -54,14 +60,21 @@ def summarise(uplift: Uplift) -> Summary:
     mwh, price = Estimate(estimate.share * annual, estimate.margin * annual), own.run.settings.price_per_mwh
     value = nan if price is None else mwh.share * price
     finding = "shows no clear change:" if not estimate.is_significant else "gained" if estimate.share > 0 else "lost"
-    verdict = (
+    result = (
         f"{own.run.name} {finding} {with_interval(estimate)}, or {number(mwh.share, '+,.0f')} MWh a year "
         f"({number(mwh.low, '+,.0f')} to {number(mwh.high, '+,.0f')})"
         + ("." if price is None else f", worth {money(value, own.run.settings.currency)}.")
     )
-    if uplift.anemometer_moved and estimate.is_significant:
-        verdict += f" This is in doubt: its own power curve says {number(uplift.own_curve, '+.1%')}."
-    return Summary(uplift, mwh, value, verdict, list(_remarks(uplift)))
+    return Summary(uplift, mwh, value, result, list(_remarks(uplift)))
+
+
+def effect_in_words(effect: Effect) -> str:
+    """What a dated change did to the energy, or why that is not known."""
+    if not effect.uplift:
+        return effect.why_not
+    summary = summarise(effect.uplift)
+    # When a sensor has stepped, its own curve is expected to disagree.
+    return summary.verdict if effect.change.moves_power else summary.result
 
 
 def with_interval(estimate: Estimate | None) -> str:
@@ -92,7 +105,9 @@ def write_uplift(folder: Path, summaries: Sequence[Summary], refused: Mapping[st
 
 def changes_html(effects: Sequence[Effect], anchors: Mapping[str, str]) -> Markup:
     """The report's section on dated changes; empty if there are none. `anchors` are its HTML ids, by alarm id."""
-    return Markup(_render("changes.html", effects=effects, anchors=anchors, summarise=summarise))
+    return Markup(
+        _render("changes.html", effects=effects, anchors=anchors, summarise=summarise, in_words=effect_in_words)
+    )
 
 
 def years_html(years: Sequence[Year]) -> Markup:

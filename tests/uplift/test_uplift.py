@@ -10,6 +10,7 @@ from curvewatch.losses.periods import periods_of
 from curvewatch.simulator import Fault
 from curvewatch.uplift.assessment import YEAR, CannotAssess, assess
 from curvewatch.uplift.changes import changed_between, known_changes
+from curvewatch.uplift.output import summarise
 from curvewatch.uplift.records import Window, farm_turbines
 from curvewatch.uplift.repairs import assess_changes
 from curvewatch.uplift.yearly import years_of
@@ -62,6 +63,16 @@ def test_a_gain_is_found_whole_and_a_moved_anemometer_is_named_but_changes_nothi
     assert better.estimate.share - plain.estimate.share == pytest.approx(0.03, abs=0.002)
     assert moved.estimate == better.estimate
     assert (better.anemometer_moved, moved.anemometer_moved) == (False, True)
+    assert ["in doubt" in summarise(each).verdict for each in (better, moved)] == [False, True]
+
+
+def test_a_load_that_only_one_period_has_does_not_become_a_change(four):
+    own = four["T02"].periods
+    calm_before = replace(four["T02"])
+    calm_before.usable = four["T02"].usable & ((own.time >= AT) | (own.wind < 7))
+    uplift = assess(calm_before, four | {"T02": calm_before}, Window(day(20), AT), Window(AT, day(54)))
+    assert abs(uplift.estimate.share) < min(uplift.estimate.margin, 0.08)
+    assert not any(each.left_out for each in uplift.references)
 
 
 def test_a_reference_that_changed_too_is_dropped(four):

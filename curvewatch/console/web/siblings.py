@@ -14,7 +14,7 @@ from curvewatch.siblings.figures import both_views
 from curvewatch.siblings.ranking import Standing, ranking_csv
 from curvewatch.siblings.settings import OddSetting
 from curvewatch.uplift.changes import Change
-from curvewatch.uplift.output import summarise
+from curvewatch.uplift.output import effect_in_words
 
 routes = Blueprint("siblings", __name__)
 MOST_WITH_HISTORY = 150  # turbines whose records one page may read; each takes about a tenth of a second
@@ -68,7 +68,7 @@ def on_turbine(name: str, period: Period) -> Markup:
 
     def history() -> list[tuple[Change, str]]:
         effects = reversed(Analysis(accounts(farm)).effects(name))
-        return [(each.change, summarise(each.uplift).verdict if each.uplift else each.why_not) for each in effects]
+        return [(each.change, effect_in_words(each)) for each in effects]
 
     odd = [each for each in found.odd_settings if each.turbine == name]
     changes = farm_cached(farm, ("changes", name), history)
