@@ -22,9 +22,7 @@ _START = datetime(1970, 1, 1)
 _ZONELESS = {f"io.debezium.time.{name}Timestamp": scale for name, scale in (("", 1e3), ("Micro", 1e6), ("Nano", 1e9))}
 LAST_TIME = 253_402_300_799.0  # the end of year 9999
 _LONGEST_TIME = 64
-_LOCAL_DATE = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d{4})(.*)")
-_YEAR_FIRST = re.compile(r"(\d{4})[./](\d\d)[./](\d\d)(.*)")
-_DOT_NET = re.compile(r"/Date\((\d+)([-+]\d{4})?\)/")
+_OPEN_ORDER = re.compile(r"\d\d?[./-]\d\d?[./-]\d\d")
 
 
 def number(given: Any, decimal_comma: bool = False) -> float:
@@ -92,7 +90,7 @@ def text(given: object) -> str:
 
 
 class TimeParser:
-    """Parses timestamps. Those that name no zone are in `timezone`, or else in UTC.
+    """Parses single timestamps, by the rules for files. Those that name no zone are in `timezone`, or else in UTC.
 
     If they mark the end of a `period` of so many seconds, they are moved to its start.
     """
@@ -100,71 +98,58 @@ class TimeParser:
     def __init__(
         self, timezone: str | None, day_first: bool | None, wall_clock: bool = False, period: float = 0.0
     ) -> None:
-        self._zone = ZoneInfo(timezone) if timezone else UTC
+        self._zone = ZoneInfo(timezone) if timezone else None
         self._day_first, self._wall_clock, self._period = day_first, wall_clock, period
-        self._written = lru_cache(maxsize=1024)(self._read)  # a fleet reports on the same marks
+        self._parsed = lru_cache(maxsize=1024, typed=True)(self._parse)  # a fleet reports on the same marks
 
     def seconds(self, given: object) -> float:
         """Return a timestamp as epoch seconds. Raises `Rejected`."""
-        if (
-            type(given) is int and 1e11 <= given < 1e14 and not (self._wall_clock or self._period)
-        ):  # by far the commonest
+        if type(given) is int and 1e12 <= given < 1e13 and not (self._wall_clock or self._period):  # the commonest
             return given / 1e3
         try:
             if isinstance(given, str):
-                seconds = self._written(given.strip()) if len(given) <= _LONGEST_TIME else nan
+                seconds = self._parsed(given.strip()) if len(given) <= _LONGEST_TIME else nan
             else:
                 seconds = self._moment(given) if isinstance(given, datetime) else self._counted(number(given))
         except (ValueError, OverflowError):
             seconds = nan
         if not 0 <= seconds <= LAST_TIME:
-            hint = " Set input.day_first." if isinstance(given, str) and self._has_unknown_order(given) else ""
-            raise Rejected("bad_timestamp", f"{given!r:.60} is not a date and time from 1970 on.{hint}")
+            raise Rejected("bad_timestamp", f"{given!r:.60} is not a date and time from 1970 on.")
         return dates.period_start(seconds, self._period) if self._period else seconds
 
-    def _has_unknown_order(self, text: str) -> bool:
-        return self._day_first is None and bool(re.match(r"\d\d?[./-]\d\d?[./-]\d\d", text))
-
-    def _read(self, text: str) -> float:
-        if len(text) == 20 and text[4::3] == "--T::Z":  # our own form
-            return datetime.fromisoformat(text).timestamp()
+    def _parse(self, text: str) -> float:
         if text.replace(".", "", 1).isdigit():
             return self._counted(float(text))
-        if counted := _DOT_NET.fullmatch(text):
+        with suppress(ValueError):
+            return self._moment(datetime.fromisoformat(text))
+        if counted := re.match(dates.DOT_NET, text):
             return int(counted[1]) / 1e3
-        if self._has_unknown_order(text):
-            return nan
-        iso = text
-        if date := _LOCAL_DATE.fullmatch(text):
-            day, month = (date[1], date[2]) if self._day_first else (date[2], date[1])
-            iso = f"{date[3]}-{month:0>2}-{day:0>2}{date[4]}"
-        elif date := _YEAR_FIRST.fullmatch(text):
-            iso = "{}-{}-{}{}".format(*date.groups())
-        try:
-            return self._moment(datetime.fromisoformat(iso))
-        except ValueError:
-            return self._as_in_a_file(text) if re.search(r"\d:\d\d", text) and text.isprintable() else nan
+        if self._day_first is None and _OPEN_ORDER.match(text):
+            raise Rejected("bad_timestamp", f"{text!r} may have the day or the month first. Set input.day_first.")
+        return self._written(text) if text.isprintable() else nan
 
-    def _as_in_a_file(self, text: str) -> float:
-        """Parse month names, AM and PM, and zone names, as the file reader does."""
-        date, clock, zone = dates.split(text)
-        seconds = dates.day_start(date, "mdy" if self._day_first is False else "dmy")
-        seconds += dates.clock(clock) if clock else 0.0
-        return self._local(seconds) if isnan(offset := dates.offset(zone)) else seconds - offset
+    def _written(self, text: str) -> float:
+        seconds, zone = dates.written(text, "mdy" if self._day_first is False else "dmy")
+        if not isnan(offset := dates.offset(zone)):
+            return seconds - offset
+        if zone and not self._zone and not isnan(seconds):
+            raise Rejected("bad_timestamp", f"{text!r} is in {zone}, which is no fixed offset. Set input.timezone.")
+        return self._local(seconds)
 
     def _counted(self, count: float) -> float:
-        return self._local(_epoch(count)) if self._wall_clock else _epoch(count)
+        # One value of ten digits cannot show that it is a date and an hour, since epochs reach those in 2030.
+        if not 1e9 <= count < 1e10 and re.match(dates.COMPACT, digits := f"{count:.15g}"):
+            return self._written(digits)
+        for scale, origin in dates.COUNTS.values():
+            if dates.FIRST <= (seconds := count / scale + origin) < dates.LAST:
+                return (
+                    self._local(round(seconds, 0)) if origin else self._local(seconds) if self._wall_clock else seconds
+                )
+        # A logger that lost its clock gives other years, which the detector counts and reports.
+        return next((count / scale for scale in (1, 1e3, 1e6, 1e9) if count < 1e11 * scale), nan)
 
     def _local(self, seconds: float) -> float:
         return self._moment(_START + timedelta(seconds=seconds))
 
     def _moment(self, moment: datetime) -> float:
-        return (moment if moment.tzinfo else moment.replace(tzinfo=self._zone)).timestamp()
-
-
-def _epoch(count: float) -> float:
-    """Seconds, milliseconds, microseconds or nanoseconds, told apart by size."""
-    for scale in (1, 1e3, 1e6, 1e9):
-        if count < 1e11 * scale:
-            return count / scale
-    return nan
+        return (moment if moment.tzinfo else moment.replace(tzinfo=self._zone or UTC)).timestamp()

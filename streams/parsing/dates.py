@@ -17,6 +17,17 @@ ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = date(1970, 1, 1).toordinal()
 _CLOCK = re.compile(r"(\d{1,2})[:h](\d{1,2})(?::(\d{1,2}(?:[.,]\d+)?))?\s*(?:([ap])\.? ?m\.?)?", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:z|utc|gmt)?\s*(?:([-+−])\s*(\d{1,2})(?::?(\d\d))?)?", re.IGNORECASE)
+# Bare numbers: how many make a second, and where their count starts. From FIRST to LAST, the ranges are apart.
+COUNTS = {
+    "seconds since 1970": (1.0, 0.0),
+    "milliseconds since 1970": (1e3, 0.0),
+    "microseconds since 1970": (1e6, 0.0),
+    "nanoseconds since 1970": (1e9, 0.0),
+    "Excel day numbers": (1 / DAY, -25569 * DAY),
+}
+FIRST, LAST = 315532800.0, 4102444800.0  # 1980 and 2100
+COMPACT = r"^(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}$"  # digits that are a date and no count: 202401311020
+DOT_NET = r"^/Date\((\d+)([-+]\d{4})?\)/$"  # milliseconds since 1970
 # Both Python and Arrow run these: the rewrites bring a timestamp to a form that PARTS can split.
 REWRITES = (
     ("[\xa0\u202f]", " "),
@@ -45,6 +56,16 @@ def split(text: str) -> tuple[str, str, str]:
         text = re.sub(pattern, replacement, text)
     found = re.match(PARTS, text)
     return (f"{found['before']} {found['after']}", found["clock"], found["zone"] or "") if found else (text, "", "")
+
+
+def written(text: str, order: str) -> tuple[float, str]:
+    """Parse a timestamp into seconds from 1970 on its own clock, and the zone that it names.
+
+    >>> written("202401311020", "dmy"), written("31 Jan 2024 10:20 CST", "dmy")
+    ((1706696400.0, ''), (1706696400.0, 'CST'))
+    """
+    day, time, zone = split(text)
+    return day_start(day, order) + (clock(time) if time else 0.0), zone
 
 
 def day_start(text: str, order: str) -> float:

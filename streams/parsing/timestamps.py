@@ -17,9 +17,7 @@ from streams.parsing import dates
 from streams.parsing.cells import Cells, Codes, Floats, Mask, matches
 from streams.parsing.numbers import read_numbers
 
-_FIRST, _LAST = 315532800.0, 4102444800.0  # a bare number must fall between 1980 and 2100
 _NEVER = 7258118400.0  # 2200
-_EXCEL_1970 = 25569
 _NUMBER = r"^\d+([.,]\d+)?([eE]\+?\d+)?$"
 
 
@@ -89,16 +87,20 @@ def _iso(texts: pa.StringArray) -> Timestamps | None:
 
 def _counted(texts: pa.StringArray) -> Timestamps | None:
     """Parse epochs or Excel's day numbers. Their ranges do not overlap, so the size gives the unit."""
+    texts = pc.replace_substring_regex(texts, dates.DOT_NET, r"\1")
     numeric = matches(texts, _NUMBER)
-    if numeric.mean() <= 0.5 or matches(texts, r"^(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}$").mean() > 0.5:
+    if numeric.mean() <= 0.5 or matches(texts, dates.COMPACT).mean() > 0.5:
         return None
-    numbers = np.array(pc.if_else(numeric, pc.replace_substring(texts, ",", "."), "nan").cast(pa.float64()))
-    scales = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
-    forms = {f"{name} since 1970": (numbers / scale).clip(0, _NEVER).round(3) for name, scale in scales.items()}
-    forms["Excel day numbers"] = _rounded((numbers.clip(0, 1e6) - _EXCEL_1970) * DAY)
-    form = max(forms, key=lambda form: ((forms[form] >= _FIRST) & (forms[form] < _LAST)).sum())
-    seconds = np.where((forms[form] >= _FIRST) & (forms[form] < _LAST), forms[form], np.nan)
-    return Timestamps({"": seconds}, np.full(len(texts), "1970" in form), form)
+    numbers = np.array(pc.if_else(numeric, pc.replace_substring(texts, ",", "."), "nan").cast(pa.float64())).clip(
+        0, 1e20
+    )
+    forms = {form: numbers / scale + origin for form, (scale, origin) in dates.COUNTS.items()}
+    forms = {form: np.where((own >= dates.FIRST) & (own < dates.LAST), own, np.nan) for form, own in forms.items()}
+    form = max(forms, key=lambda form: np.isfinite(forms[form]).sum())
+    is_utc = "1970" in form
+    return Timestamps(
+        {"": forms[form].round(3) if is_utc else _rounded(forms[form])}, np.full(len(texts), is_utc), form
+    )
 
 
 def _rounded(seconds: Floats) -> Floats:

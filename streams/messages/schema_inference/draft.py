@@ -108,7 +108,7 @@ class LayoutDraft:
             is_local = self.settings["wall_clock"] = timestamps.counts_wall_clock(changes, zone)
             taken = f"local time in {zone}" if is_local else "UTC"
             self.notes.append(f"Debezium's times are bare numbers, and are taken as {taken}. `wall_clock` sets that.")
-        elif timestamps.names_no_zone(written[0], order):
+        elif timestamps.names_no_zone(written[0], order, self.shared.timezone):
             zone = self.shared.timezone
             advice = zone or "UTC. If they are local, give --timezone"
             self.notes.append(f"Times name no zone, and are taken as {advice}.")

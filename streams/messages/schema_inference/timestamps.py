@@ -45,7 +45,7 @@ def time_fields(values: Mapping[str, Sequence[Any]], near: str) -> list[str]:
 
 
 def _seconds(values: Sequence[Any]) -> list[float]:
-    found, either_order = [], (TimeParser(None, True), TimeParser(None, False))
+    found, either_order = [], (TimeParser("UTC", True), TimeParser("UTC", False))
     for value in values:
         for times in either_order:
             with suppress(Rejected):
@@ -77,10 +77,16 @@ def day_first(written: Sequence[Any]) -> bool | None:
     )
 
 
-def names_no_zone(written: Any, order: bool | None) -> bool:
-    with suppress(Rejected):
-        return TimeParser("Asia/Tokyo", order).seconds(written) != TimeParser(None, order).seconds(written)
-    return False
+def names_no_zone(written: Any, order: bool | None, zone: str | None) -> bool:
+    """Whether a time depends on the configured `zone`. Raises `BadInput` if it needs one, as "10:20 CST" does."""
+    try:
+        elsewhere = TimeParser("Pacific/Chatham", order).seconds(written)
+    except Rejected:
+        return False
+    try:
+        return elsewhere != TimeParser(zone and "UTC", order).seconds(written)
+    except Rejected as why:
+        raise BadInput(str(why).replace("Set input.timezone", "Give --timezone")) from None
 
 
 def counts_wall_clock(changes: Iterable[tuple[Any, float]], zone: str) -> bool:
