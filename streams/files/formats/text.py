@@ -3,27 +3,26 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from streams.files import limits
 from streams.files.findings import Findings, NotAnExport
 from streams.parsing.vocabulary import WORD_KEYS
 
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatches
+
 _BLOCK = 4 * limits.MIB
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_SNIFFED = 65_536  # bytes
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_EASTERN = {"gb18030": "GBK", "cp950": "Big5", "cp932": "Shift JIS"}
-_EASTERN_WORDS = [word for word in WORD_KEYS if len(word) > 1 and word[-1] >= "\u4e00"]
-_IF_WRONG = "If names look wrong, give --encoding or save it as UTF-8."
-_SNIFFED = 65_536  # bytes
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+_EASTERN = {"gb18030": "GBK", "cp950": "Big5", "cp932": "Shift JIS"}
+_EASTERN_WORDS = "|".join(["℃", *(word for word in WORD_KEYS if len(word) > 1 and not word.isascii())])
+_IF_WRONG = "If names look wrong, give --encoding or save it as UTF-8."
 
 
 class Text:
@@ -60,9 +59,7 @@ class Text:
 
     def _decode(self, stream: IO[bytes]) -> Iterator[bytes]:
         raw = stream.read(_BLOCK)
-        encoding = _encoding(raw)
-        if encoding == "utf-8":
-            encoding = self._other_encoding(raw) or encoding
+        encoding = self._encoding(raw)
         start = raw[:512].decode(encoding, "replace")
         if len(_BINARY.findall(start)) > 15 or start.startswith(("%PDF", "<?xml", "<!", "<html")):
             raise NotAnExport(self._place, "is in an unknown format", "Give CSV, xlsx, Parquet or JSON Lines.")
@@ -77,18 +74,25 @@ class Text:
             yield raw.replace(b"\0", b"") if b"\0" in raw else raw  # a logger that loses power leaves zeros
             raw = following
 
-    def _other_encoding(self, start: bytes) -> str | None:
-        """The code page of text that is not UTF-8, unless it is left to Windows-1252."""
-        if start.isascii():
+    def _encoding(self, start: bytes) -> str:
+        """The encoding to decode with. Windows-1252 is left to `_to_utf8`, as one file may hold it beside UTF-8."""
+        if start.startswith((codecs.BOM_LE, codecs.BOM_BE)) or start[:200].count(0) > 50:
+            return next(
+                (each.encoding for each in _fitting(start[: min(len(start), _SNIFFED) // 4 * 4], _WIDE)), "utf-8"
+            )
+        with suppress(UnicodeDecodeError):
+            codecs.utf_8_decode(start)
+            return (start.isascii() and self._code_page) or "utf-8"
+        if self._code_page:
             return self._code_page
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(start)
-        except UnicodeDecodeError:
-            if not self._code_page and (eastern := _eastern(start[:_SNIFFED].rpartition(b"\n")[0])):
-                self._findings.note(self._place, f"Read as {_EASTERN[eastern]} text. {_IF_WRONG}")
-                return eastern
-            return self._code_page
-        return None
+        # A table has too few letters for statistics alone, which take "°C" for Chinese. So our own words come first.
+        sample = start[:_SNIFFED].rpartition(b"\n")[0]
+        known = {each.encoding: len(re.findall(_EASTERN_WORDS, str(each))) for each in _fitting(sample, [*_EASTERN])}
+        if not (known and (any(known.values()) or re.search(rb"[\x80-\xff]{4}", sample))):
+            return "utf-8"
+        best = max(known, key=known.__getitem__)
+        self._findings.note(self._place, f"Read as {_EASTERN[best]} text. {_IF_WRONG}")
+        return best
 
     def _to_utf8(self, text: str) -> bytes:
         if _STRAY_BYTE.search(text):
@@ -98,25 +102,8 @@ class Text:
         return text.replace("\ufeff", "").encode(errors="replace")
 
 
-def _eastern(start: bytes) -> str | None:
-    """The East Asian code page that makes known words of the text, or in which its bytes are all common characters."""
-    texts = {encoding: start.decode(encoding, "replace") for encoding in _EASTERN}
-    known = {encoding: sum(word in text for word in _EASTERN_WORDS) for encoding, text in texts.items()}
-    if any(known.values()):
-        return max(known, key=known.__getitem__)
-    # Accented letters stand alone between plain ones. Chinese characters, and GBK's ℃, are pairs of high bytes.
-    paired = "\ufffd" not in start.decode("gb2312", "replace")
-    return "gb18030" if paired and re.search(rb"[\xa1-\xfe]{4}|\xa1[\xe3\xe6]", start) else None
+def _fitting(sample: bytes, encodings: list[str]) -> "CharsetMatches":
+    """Those of the encodings that can decode the sample, the likeliest first."""
+    from charset_normalizer import from_bytes  # slow to import, and most runs never need it
 
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: every other byte of Latin text is zero.
-    even, odd = start[0:200:2], start[1:200:2]
-    if odd.count(0) > len(odd) / 2 and not even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 and not odd.count(0):
-        return "utf-16-be"
-    return "utf-8"
+    return from_bytes(sample, cp_isolation=encodings, threshold=1.0)
