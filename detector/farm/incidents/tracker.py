@@ -177,9 +177,9 @@ class _Step:
             entry.role = "grouped"
 
     def _host(self, entry: Entry) -> Incident | None:
-        """The newest open incident that could take an alarm."""
-        incidents = reversed(self._tracker.open.values())
-        return next((each for each in incidents if each.family == entry.family and each.accepts(entry)), None)
+        """The open incident that could take an alarm: the last that was raised before it, or else the next."""
+        hosts = [each for each in self._tracker.open.values() if each.family == entry.family and each.accepts(entry)]
+        return min(hosts, key=lambda each: (each.raised > entry.time, abs(entry.time - each.raised)), default=None)
 
     def _is_widespread(self, incident: Incident, members: list[Entry]) -> bool:
         """Whether an incident has so much of the farm that it explains an alarm that came with no others."""
