@@ -9,6 +9,8 @@ from typing import TypeVar
 
 from msgspec.structs import replace
 
+from detector.alarms.wording import account
+from detector.alarms.wording.incidents import describe_incident
 from detector.farm.view import FarmView
 from detector.records import AlarmEvent, IncidentEvent, TurbineView
 
@@ -34,12 +36,13 @@ def close_abandoned(
         return alarm.turbine in unread or (alarm.turbine in outside and alarm.kind not in ("stopped", "no_data"))
 
     return [
-        replace(last, state="cleared", ended=last.time, message=_closing(last))
+        _closing(last)
         for last in {event.id: event for event in events}.values()
         if last.state != "cleared" and last.id not in standing and last.time <= clock
         if not (isinstance(last, AlarmEvent) and is_in_doubt(last))
     ]
 
 
-def _closing(last: AlarmEvent | IncidentEvent) -> str:
-    return f"Its end is not known, as the service was started afresh without it. It last said: {last.message}"
+def _closing(last: Event) -> Event:
+    event = replace(last, state="cleared", ended=last.time, evidence=last.evidence | {"reason": "abandoned"})
+    return replace(event, message=account(event) if isinstance(event, AlarmEvent) else describe_incident(event))

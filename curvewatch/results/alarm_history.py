@@ -116,6 +116,11 @@ class IncidentHistory(History[IncidentEvent]):
     """All events of one incident."""
 
     @property
+    def raised(self) -> float:
+        """A replay may find out later that the service would have raised a silence sooner."""
+        return float(self.latest.evidence.get("raised", self.events[0].time))
+
+    @property
     def cause(self) -> str:
         return str(self.latest.evidence.get("cause", "unknown"))
 

@@ -214,7 +214,7 @@ def test_a_turbine_that_is_long_gone_is_forgotten(rig):
     wait_for(lambda: not rig.state() and not service.service_status.turbines, "the state to be deleted", PATIENCE)
     rig.wait_until_committed(len(records))
     last = rig.alarms()["T01"][-1]
-    assert (last["state"], last["message"][:17]) == ("cleared", "No longer watched")
+    assert (last["state"], last["evidence"]["reason"]) == ("cleared", "forgotten")
 
 
 def test_input_that_kafka_deleted_unread_is_reported(rig, caplog):

@@ -2,6 +2,7 @@
 
 from math import isnan
 
+from detector.alarms.wording.closed import REASONS
 from detector.alarms.wording.phrases import duration
 from detector.kinds import Kind
 from detector.records import IncidentEvent
@@ -55,6 +56,8 @@ def describe_incident(event: IncidentEvent) -> str:
             sentences.append(f"They came back at a standstill, so they were probably down, through {cause}.")
         else:
             sentences.append(f"The likely cause was {cause}.")
+        if "reason" in evidence:
+            sentences.append(REASONS["abandoned"])
     else:
         sentences = [f"{event.turbines} turbines {began} together{cost}{' so far' if cost else ''}."]
         sentences += [_still_in_alarm(event), f"The likely cause is {cause}.", advice]

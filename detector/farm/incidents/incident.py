@@ -43,10 +43,12 @@ class Incident:
     needs_power_limit: bool = False
     has_thermometer: bool = False
     updated: bool = False
-    raised: float = -inf  # the time of its first event
+    raised: float = -inf  # the time of its first event, unless `backdate` has found an earlier
     outages: int = 0  # silences that ended at a standstill
     stayed: list[str] = field(default_factory=list)  # turbines that were released as they outlasted the others
     recent: dict[str, float] = field(default_factory=dict)  # when a member last cleared, by kind and turbine
+    first_alarms: list[float] = field(default_factory=list)  # of a silence: the times of those that it took to raise it
+    was_backdated: bool = False
 
     def accepts(self, entry: Entry) -> bool:
         """Whether an alarm is no news to whoever was told of the incident.
@@ -64,6 +66,13 @@ class Incident:
             self.turbines.append(entry.turbine)
         self.kinds[entry.kind] = self.kinds.get(entry.kind, 0) + 1
         self.emptied = inf
+
+    def backdate(self, joined: list[Entry], needed: int) -> None:
+        """Date a silence as the service would have. A replay learns first of the turbines that came back first."""
+        self.first_alarms = sorted([*self.first_alarms, *(each.time for each in joined)])[:needed]
+        if len(self.first_alarms) == needed and self.first_alarms[-1] < self.raised:
+            self.raised, self.was_backdated = self.first_alarms[-1], True
+            self.since = min(self.since, *(each.since for each in joined))
 
     def settle(self, entry: Entry) -> None:
         """Count a member whose alarm has cleared."""
@@ -118,6 +127,8 @@ class Incident:
             evidence["missing_signal"] = "temperature"
         if "stopped" in self.kinds and "derate" in self.kinds:
             evidence["derates"] = self.kinds["derate"]
+        if self.was_backdated:
+            evidence["raised"] = self.raised
         if self.stayed:
             evidence["stayed"] = ", ".join(self.stayed)
         if state == "cleared" and 2 * self.outages > joined:

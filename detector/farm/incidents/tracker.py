@@ -12,12 +12,12 @@ from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from copy import copy
 from dataclasses import dataclass, field
-from math import ceil, inf, isnan, nan
+from math import ceil, inf, isnan
 from statistics import median
 
 from detector.alarms.manager import alarm_id, verbatim
 from detector.alarms.severity import LEAST_COST, full_load_hours, shared_severity
-from detector.farm.incidents.families import FAMILIES, ICING_TEMPERATURE, Entry, entry_of
+from detector.farm.incidents.families import FAMILIES, Entry, entry_of
 from detector.farm.incidents.incident import Incident
 from detector.kinds import PERFORMANCE, RANK, RUNNING_LOSSES
 from detector.records import DAY, Evidence, IncidentEvent, Output
@@ -63,7 +63,7 @@ class IncidentTracker:
         if report.entry.family or not report.entry.is_open or report.is_event:
             insort(self.queue, report, key=lambda each: (each.known, each.entry.turbine))
 
-    def add_copies(self, evidence: Evidence, icing_temperature: float = ICING_TEMPERATURE) -> None:
+    def add_copies(self, evidence: Evidence, icing_temperature: float) -> None:
         """Add what a turbine reports of the alarms that it publishes itself."""
         if evidence.command == "rewind":  # what it reported under a wrong date must not wait for that date
             early = [
@@ -73,7 +73,11 @@ class IncidentTracker:
             for each in early:
                 self.add(Report(evidence.time, each.entry, each.is_event))
         if evidence.alarm and evidence.finding and evidence.channel != PERFORMANCE:
-            self.add(Report(evidence.time, entry_of(evidence.alarm, evidence.finding, nan, icing_temperature), True))
+            self.add(
+                Report(
+                    evidence.time, entry_of(evidence.alarm, evidence.finding, icing_temperature=icing_temperature), True
+                )
+            )
         if evidence.stop:
             self.add(Report(evidence.time, entry_of(evidence.stop, verbatim(evidence.stop)), False))
 
@@ -248,6 +252,8 @@ class _Step:
             incident.time = max(incident.time, dates[: self._needed["silence"]][-1] if dates else self._now)
             if not incident.updated:
                 incident.raised = incident.time
+            if incident.family == "silence":
+                incident.backdate(joined, self._needed["silence"])
             out.incidents.append(incident.event(self._farm, members, released))
 
     def _release_stragglers(self, incident: Incident, judged: list[Entry], members: list[Entry]) -> None:
