@@ -181,7 +181,7 @@ class TopicSource(Source):
 
     def _stored_run(self, turbine: str, start: float, end: float) -> TurbineRun:
         own, builder = self.status.turbines[turbine], TraceBuilder()
-        detector, *_, notes = restore_turbine(self._fleet, turbine, self._state.parts(turbine))
+        detector, notes = restore_turbine(self._fleet, turbine, self._state.parts(turbine))
         scores = self._scores.rows(turbine, start, end)
         statuses = scores["status"].tolist()
         builder.add({str(name): scores[name].to_numpy() for name in scores} | {"status": statuses})
@@ -294,7 +294,7 @@ class _StateSink:
             status.turbines.pop(name, None)
             status.set_standing(name, ())
             return
-        turbine, _, notes = restore_turbine(self._fleet, name, stored.parts)
+        turbine, notes = restore_turbine(self._fleet, name, stored.parts)
         view = turbine.view()
         status.turbines[name] = self._in_farm(TurbineStatus(view, problem=" ".join(notes)))
         status.set_standing(name, view.open_alarms)
