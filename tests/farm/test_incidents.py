@@ -8,6 +8,7 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
+from curvewatch.results.alarm_history import incident_histories
 from detector.alarms.wording import duration
 from detector.farm.farm import Farm
 from detector.farm.incidents.families import entry_of
@@ -54,8 +55,8 @@ def reports(troubles, log=(), every=lambda record: record):
     return out
 
 
-def run(troubles, until=inf, **more):
-    out, farm = reports(troubles, **more), Farm("North", lambda _: SETTINGS)
+def run(troubles, until=inf, given=SETTINGS, **more):
+    out, farm = reports(troubles, **more), Farm("North", lambda _: given)
     for evidence in out.evidence:
         farm.add(evidence)
     farm.advance(until, out)
@@ -209,6 +210,22 @@ def test_a_silent_farm_is_the_link_though_its_turbines_come_back_one_by_one():
     assert (last.id, last.state, last.turbines) == (first.id, "cleared", 5)
 
 
+def test_a_silence_is_dated_by_its_first_turbines_though_they_come_back_last():
+    _, out = run({name: [(0, 7, None) if name in "ABC" else (2, 3, None)] for name in NAMES} | {"C": [(1, 4, None)]})
+    [silence] = incident_histories(out.incidents, (), inf)
+    raised = sorted(each.time for each in out.alarms if each.state == "raised")
+    assert (silence.raised, silence.since) == (raised[2], min(each.since for each in out.alarms))
+    assert silence.raised < out.incidents[0].time
+
+
+@pytest.mark.parametrize(("change", "cause"), [(stopped, "grid"), (losing(0), "link")])
+def test_a_silence_that_ends_at_a_standstill_was_an_outage(change, cause):
+    _, out = run(to_all((0, 8, None), (8, 0.3, lambda record: change(record) | {"pitch": 88.0})))
+    ends = [each for each in [*out.alarms, *out.incidents] if (each.kind, each.state) == ("no_data", "cleared")]
+    assert ["standstill" in each.message for each in ends] == [cause == "grid"] * 6
+    assert ends[-1].evidence["cause"] == cause
+
+
 def test_a_signal_that_every_turbine_loses_is_the_logger():
     _, out = run(to_all((0, 9, lambda record: {"wind_speed": nan})))
     assert {(event.kind, event.evidence["cause"]) for event in out.incidents} == {("sensor_fault", "logger")}
@@ -231,10 +248,14 @@ def test_a_shared_loss_names_the_weather_and_no_pitch(change, thermometer, kind,
     assert "pitch" not in first.message
 
 
-@pytest.mark.parametrize(("degrees", "cause"), [(-19, "ice"), (0, "curtailment")])
-def test_stops_that_come_one_by_one_in_frost_are_ice(degrees, cause):
+@pytest.mark.parametrize(
+    ("degrees", "frost", "cause"),
+    [(-19, 0.5, "ice"), (0, 0.5, "curtailment"), (-11, 8, "ice"), (-19, -10, "curtailment")],
+)
+def test_stops_that_come_one_by_one_in_frost_are_ice(degrees, frost, cause):
     troubles = {name: [(place, 12, stopped)] for place, name in enumerate(NAMES)}
-    _, out = run(troubles, every=lambda record: replace(record, temperature=record.temperature + degrees))
+    given = settings(farm="North", alarms={"icing_temperature": frost})
+    _, out = run(troubles, given=given, every=lambda record: replace(record, temperature=record.temperature + degrees))
     assert {event.evidence["cause"] for event in out.incidents} == {cause}
 
 
