@@ -1,5 +1,6 @@
 """The owner's statement: at most two printed pages for each farm and month."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -30,10 +31,11 @@ class CostlyEvent(NamedTuple):
     start: float
     end: float
     kwh: float
-    cause: str  # this and the next three are those of its costliest part
+    cause: str  # this and the next three are those under which most of it is booked
     category: str
     responsible: str
     is_guess: bool
+    is_mixed: bool  # somebody else answers for a part of it
     reviewed_kwh: float
     reviews: list[tuple[str, str]]  # who, and their comment
 
@@ -72,7 +74,7 @@ class Statement:
     def steps(self) -> list[Step]:
         """The bridge. With no budget, it starts from what the wind allowed."""
         kwh = self.figures
-        steps = [Step("Possible in this wind", "possible", kwh["produced"] + kwh["lost"] + kwh["unknown"], True)]
+        steps = [Step("What this wind allowed", "possible", kwh["produced"] + kwh["lost"] + kwh["unknown"], True)]
         if not isnan(kwh["budget"]):
             steps[:0] = [
                 Step("Budget", "budget", kwh["budget"], True),
@@ -195,19 +197,24 @@ def _costliest(events: pd.DataFrame) -> list[CostlyEvent]:
     groups: dict[object, list[Any]] = {}
     for row in events[events["energy_kwh"] > 0].sort_values("energy_kwh", ascending=False).itertuples():
         groups.setdefault(row.incident or row.alarm or row.Index, []).append(row)
-    costliest = sorted(groups.values(), key=lambda rows: -sum(row.energy_kwh for row in rows))[:COSTLIEST]
-    return [
-        CostlyEvent(
-            sorted({row.turbine for row in rows}),
-            min(row.start for row in rows),
-            max(row.end for row in rows),
-            sum(row.energy_kwh for row in rows),
-            *(rows[0].cause, rows[0].category, rows[0].responsible, rows[0].is_guess),
-            sum(row.energy_kwh for row in rows if row.reviewed_by),
-            list(dict.fromkeys((row.reviewed_by, row.comment) for row in rows if row.reviewed_by)),
-        )
-        for rows in costliest
-    ]
+    costliest = sorted(groups.values(), key=lambda rows: -sum(row.energy_kwh for row in rows))
+    return list(map(_as_one, costliest[:COSTLIEST]))
+
+
+def _as_one(rows: list[Any]) -> CostlyEvent:
+    booked: dict[tuple[str, str, str, bool], float] = defaultdict(float)
+    for row in rows:
+        booked[row.cause, row.category, row.responsible, row.is_guess] += row.energy_kwh
+    return CostlyEvent(
+        sorted({row.turbine for row in rows}),
+        min(row.start for row in rows),
+        max(row.end for row in rows),
+        sum(booked.values()),
+        *max(booked, key=booked.__getitem__),
+        len({responsible for _, _, responsible, _ in booked}) > 1,
+        sum(row.energy_kwh for row in rows if row.reviewed_by),
+        list(dict.fromkeys((row.reviewed_by, row.comment) for row in rows if row.reviewed_by)),
+    )
 
 
 def _month_span(month: str, zone: str) -> Span:

@@ -14,7 +14,9 @@ def as_of(history: Booked, time: float, lost: Mapping[str, float]) -> Booked:
     """Leave out what happened from `time` on. `lost` is `lost_by_id` of the loss events before it."""
     if min(history.ended, history.end) <= time:
         return as_booked(history, lost)
-    events = [event for event in history.events if event.time < time] or history.events[:1]
+    events = [event for event in history.events if event.time < time]
+    if not events:
+        events = [structs.replace(history.events[0], message="It was found only after the period, and dated back.")]
     evidence = {key: value for key, value in events[-1].evidence.items() if key != "lost_energy_sd_kwh"}
     latest = structs.replace(
         events[-1], time=time, since=history.since, lost_energy_kwh=lost.get(history.id, 0.0), evidence=evidence
