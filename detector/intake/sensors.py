@@ -7,10 +7,17 @@ from msgspec import msgpack
 
 from detector.intake.density import STANDARD_TEMPERATURE, air_density, pressure_above
 from detector.intake.gap_fill import CALM, GapFillCheck
-from detector.intake.power_scale import USUAL_RATIO, PowerScaleCheck
 from detector.intake.rated import RatedPower
 from detector.intake.reading import Fault, Reading
-from detector.intake.registers import LEAST_WRAPPED, NO_WIND, unwrapped, unwrapped_pitch, unwrapped_power
+from detector.intake.registers import (
+    LEAST_WRAPPED,
+    NO_WIND,
+    USUAL_RATIO,
+    PowerScaleCheck,
+    unwrapped,
+    unwrapped_pitch,
+    unwrapped_power,
+)
 from detector.intake.sensor_checks import ODD_REPEATS, ComponentChecks, PowerMeterCheck, SensorCheck
 from detector.records import Record
 from detector.signals import RANGES, wrap

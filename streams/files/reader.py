@@ -28,8 +28,8 @@ from streams.parsing.cells import Codes, Floats
 from streams.parsing.dates import period_start
 from streams.parsing.fields import NONE, REQUIRED, RatedPower
 from streams.parsing.headers import HeaderMatcher, why_unused
+from streams.parsing.plausibility import is_one_turn
 from streams.parsing.timestamps import to_utc
-from streams.parsing.unit_inference import is_one_turn
 
 
 class PartialTable(NamedTuple):
@@ -104,7 +104,7 @@ def _period_starts(ends: Floats, turbines: Codes) -> Floats:
     order = np.lexsort((ends, turbines))
     steps = pd.Series(ends[order]).groupby(turbines[order]).diff()
     usual = steps.where(steps.between(0, HOUR, "right")).groupby(turbines[order]).median().fillna(PERIOD)
-    return period_start(ends, usual.reindex(turbines).to_numpy())
+    return period_start(ends, np.asarray(usual.reindex(turbines), float))
 
 
 def _radians_left(data: Dataset) -> Iterator[str]:

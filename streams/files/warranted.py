@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from detector.errors import BadInput
+from detector.intake.density import STANDARD_DENSITY
 from streams.files.findings import Findings, NotAnExport, some
 from streams.files.formats.containers import Opener
 from streams.files.sheet import Sheet
@@ -13,7 +14,6 @@ from streams.parsing.cells import Floats
 from streams.parsing.headers import HeaderMatcher, label_of
 from streams.parsing.numbers import decimal_mark, read_numbers
 
-STANDARD_DENSITY = 1.225  # kg/m³
 _WIND = re.compile(r"(?i)wind|speed|m/s|geschw|vitesse|velocidad|风速|^(ws|v|u|bin)(?![a-z])")
 _POWER = re.compile(r"(?i)power|leistung|puissance|potencia|output|功率|(?<![a-z])([km]w|p|pel)(?![a-z])")
 _OTHER = re.compile(r"(?i)coeff|(?<![a-z])c[_ ]?[pte](?![a-z])|thrust|sound|noise|dB|rotor|rpm|reactive|beiwert|std")

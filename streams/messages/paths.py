@@ -105,6 +105,11 @@ class Paths:
         ]
 
 
+def cell(row: Row, path: str | None) -> Any:
+    """A value of a row whose keys are paths, as those of a sample are."""
+    return row.get(f"/{path}")
+
+
 def is_other(name: object) -> bool:
     """Whether a field is taken although no layout names it."""
     return name == GENERATOR_SPEED or (type(name) is str and len(name) <= LONGEST_NAME and bool(component_of(name)))

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from functools import lru_cache
 from math import nan
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar
 
 from detector.records import DAY, HOUR
 from streams.parsing.vocabulary import VOCABULARY, without_accents
@@ -122,7 +122,7 @@ def period_start(end: Seconds, length: Seconds | float) -> Seconds:
     >>> period_start(1200.0, 600.0), period_start(1199.0, 600.0)
     (600.0, 600.0)
     """
-    return cast(Seconds, end - length + ((end + 1) % length == 0) * (length >= 60))
+    return end - length + ((end + 1) % length == 0) * (length >= 60)
 
 
 def offset(text: str) -> float:

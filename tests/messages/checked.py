@@ -3,8 +3,7 @@
 import yaml
 
 from curvewatch.cli.topic_check import config_file
-from curvewatch.cli.topic_check.dry_run import DryRun
-from curvewatch.cli.topic_check.plan import make_plan
+from curvewatch.cli.topic_check.plan import DryRun, make_plan
 from curvewatch.config import load_config
 
 BASE = {"defaults": {"rated_power": 2000}}

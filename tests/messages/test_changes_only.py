@@ -5,7 +5,7 @@ from math import isnan
 import numpy as np
 import pytest
 
-from curvewatch.cli.topic_check.dry_run import DryRun
+from curvewatch.cli.topic_check.plan import DryRun
 from detector.records import Output
 from detector.turbine import Turbine
 from tests.messages.checked import checked

@@ -2,7 +2,7 @@
 
 import pytest
 
-from curvewatch.cli.topic_check.dry_run import DryRun
+from curvewatch.cli.topic_check.plan import DryRun
 from curvewatch.config.warnings import about_config
 from tests.messages.checked import checked, configured, values, wanted
 from tests.messages.messages import message

@@ -9,8 +9,7 @@ from statistics import median
 from kafka.consumer.fetcher import ConsumerRecord
 
 from curvewatch.cli.listing import BASIS, length, short
-from curvewatch.cli.topic_check.dry_run import DryRun, Source
-from curvewatch.cli.topic_check.plan import Plan
+from curvewatch.cli.topic_check.plan import DryRun, Plan, Source
 from curvewatch.terminal import say, table, warn
 from detector.records import SIGNALS
 from detector.signals import is_component

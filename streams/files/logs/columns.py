@@ -6,7 +6,7 @@ from functools import cache
 
 from streams.files.findings import NotAnExport, some
 from streams.files.sheet import Sheet
-from streams.files.tables.columns import Candidates, no_such_column
+from streams.files.tables.columns import Candidates, named_columns, no_such_column
 from streams.parsing.fields import NONE
 from streams.parsing.headers import GIVEN, LOOKS_LIKE_TIME, VAGUE, HeaderMatcher, Match, matches, same_name
 from streams.parsing.vocabulary import tokens
@@ -90,10 +90,7 @@ class LogHeaderMatcher(HeaderMatcher):
 def find_columns(sheet: Sheet, given: Mapping[str, str]) -> dict[str, Candidates]:
     """Return the candidate columns for each field, the best name first. Their values decide later."""
     found: dict[str, Candidates] = {}
-    named = {
-        field: [at for at, header in enumerate(sheet.headers) if name == f"#{at + 1}" or same_name(name, header)]
-        for field, name in given.items()
-    }
+    named = {field: named_columns(dict(enumerate(sheet.headers)), field, name) for field, name in given.items()}
     taken = {at for positions in named.values() for at in positions}
     ranked = [
         (rank, at, field)
@@ -106,9 +103,7 @@ def find_columns(sheet: Sheet, given: Mapping[str, str]) -> dict[str, Candidates
         found.setdefault(field, {})[at] = Match(field, rank)
     for field, positions in named.items():
         if not positions and given[field] != NONE:
-            problem = str(no_such_column(field, given[field], sheet.headers)).replace(
-                "--column ", "input.status_columns."
-            )
+            problem = str(no_such_column(f"input.status_columns.{field}", given[field], sheet.headers))
             raise NotAnExport(sheet.origin.place, f"has no column for {field}", problem)
     _settle_times(sheet, found)
     if "start" not in found or found.keys().isdisjoint(("message", "code", "category", "end", "duration")):

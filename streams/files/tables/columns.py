@@ -101,7 +101,7 @@ def find_layout(sheet: Sheet, given: Mapping[str, str], partial: bool = False) -
 
 
 def _fields(headers: Mapping[int, str], fields: Iterable[str], given: Mapping[str, str]) -> dict[str, Candidates]:
-    named = {field: _named(headers, field, name) for field, name in given.items()}
+    named = {field: named_columns(headers, field, name) for field, name in given.items()}
     taken = {position for found in named.values() for position in found}
     found: dict[str, Candidates] = {}
     for position, header in headers.items():
@@ -130,7 +130,8 @@ def _signals(headers: Mapping[int, str], given: Mapping[str, str]) -> dict[str, 
     return fields
 
 
-def _named(headers: Mapping[int, str], field: str, name: str) -> Candidates:
+def named_columns(headers: Mapping[int, str], field: str, name: str) -> Candidates:
+    """The columns that the user means by a header, or by a position such as #4."""
     positions = [at for at, header in headers.items() if name in (header, f"#{at + 1}")]
     positions = positions or [at for at, header in headers.items() if same_name(name, header)]
     return {at: Match(field, GIVEN, label_of(field, headers[at])) for at in positions}
@@ -233,9 +234,10 @@ def _require(sheet: Sheet, layout: TableLayout, given: Mapping[str, str], needed
 
 
 def no_such_column(field: str, name: str, headers: Iterable[str]) -> BadInput:
-    """Build the error for a `--column` that names no header."""
+    """Build the error for a field, or a whole setting, whose column names no header."""
     headers = [header for header in headers if header]
     near = get_close_matches(name, headers, n=1)
     advice = f"Did you mean {some(near)}?" if near else f"The headers are {some(headers, 12)}."
-    setting = "input.temperatures" if field == named_component(name).name else f"--column {field}"
+    is_listed = field == named_component(name).name
+    setting = "input.temperatures" if is_listed else field if "." in field else f"--column {field}"
     return BadInput(f'{setting}: no column is called "{name}". {advice}')

@@ -1,4 +1,4 @@
-"""Reads a signal's numbers from the best of the columns that fit it."""
+"""Reads a signal's numbers from the best of the columns that fit it, and a status column's texts."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from detector.errors import BadInput
@@ -14,16 +15,24 @@ from streams.files.findings import some
 from streams.files.settings import InputSettings
 from streams.files.sheet import Sheet
 from streams.files.tables import comments
-from streams.files.tables.column_selection import closest_to_curve
 from streams.files.tables.columns import WIND_DEPENDENT, Candidates, no_such_column
-from streams.parsing.cells import Cells, Floats
+from streams.parsing.cells import Cells, Floats, matches
 from streams.parsing.fields import REQUIRED
 from streams.parsing.headers import GIVEN
 from streams.parsing.numbers import Numbers, read_numbers
+from streams.parsing.statuses import is_amount, status_text
 from streams.parsing.units import Unit
 
 _MARK = r"[-+−]?\d[\d ]*([.,]\d{3})*([.,]\d+)?([eE][-+]?\d+)?|#.*|\[-?\d+\].*|-?1\.#.*"
 _NO_POWER = re.compile(r"(?i)(?<![a-z])([km]?wh|[km]?var?h?)(?![a-z])")
+_LEAST_ROWS = 200
+_MOST_ROWS = 50_000
+_CLEAR = 0.88  # a scatter this much smaller is no matter of two meters on one cable
+_CHANCE = 5.0  # over the root of the rows: about three standard errors of the ratio of two scatters
+_CALCULATED = 0.01  # no measurement lies this close to a curve
+_MOST_KINDS = 5_000
+_FRACTION = r"^-?\d+[.,]\d*[1-9]"  # a measurement, not a code
+_ORDER = re.compile(r"(?i)curtail|limit|derat|reduc|bridage|abregel|限")
 
 
 @dataclass
@@ -60,7 +69,7 @@ def read_signal(
     left = filled
     if len(filled) > 1 and wind_speed is not None and name in WIND_DEPENDENT:
         well_named = {at for at in filled if int(found[at].rank) == int(found[filled[0]].rank)}
-        left = closest_to_curve(wind_speed, {at: read[at].values for at in filled}, well_named)
+        left = _closest_to_curve(wind_speed, {at: read[at].values for at in filled}, well_named)
     numbers, match, header = read[left[0]], found[left[0]], sheet.headers[left[0]]
     equals = [at for at in left[1:] if found[at].rank == match.rank]
     ties = [at for at in equals if not np.array_equal(read[at].values, numbers.values, equal_nan=True)]
@@ -120,3 +129,45 @@ def _ambiguous(name: str, sheet: Sheet, positions: list[int]) -> BadInput:
     return BadInput(
         f"{sheet.origin.place}: {listed} fit {name} equally. Choose one, as in --column '{name}={example}'."
     )
+
+
+def _closest_to_curve(wind_speed: Floats, columns: Mapping[int, Floats], well_named: set[int]) -> list[int]:
+    """Return the positions of `columns`, in order, without those that clearly scatter more than another.
+
+    A running mean, a snapshot or another turbine's value scatters more about the curve than the value of the period.
+    Scatter is the typical difference between rows of neighbouring wind speed (a difference-based noise estimate, which
+    needs no fitted curve), as a share of the column's own spread. A column with almost none is a calculated one, and
+    sets no standard unless it is among `well_named`.
+    """
+    rows = np.flatnonzero(np.logical_and.reduce([wind_speed > 0, *map(np.isfinite, columns.values())]))
+    rows = rows[:: len(rows) // _MOST_ROWS + 1]
+    if len(rows) < _LEAST_ROWS:
+        return list(columns)
+    # Rows of one wind speed are shuffled, or a smoothed column would gain from its neighbours in time.
+    rows = np.random.default_rng(0).permutation(rows)
+    by_wind = rows[np.argsort(wind_speed[rows], kind="stable")]
+    spreads = {at: _step(values[rows]) for at, values in columns.items()}
+    scatter = {at: _step(columns[at][by_wind]) / spread for at, spread in spreads.items() if spread}
+    measured = [value for at, value in scatter.items() if at in well_named or value > _CALCULATED]
+    most = min(measured, default=0) / min(_CLEAR, 1 - _CHANCE / len(rows) ** 0.5)
+    return [at for at in columns if not measured or scatter.get(at, 0) <= most]
+
+
+def _step(values: Floats) -> float:
+    """The typical difference between neighbours. Roots are averaged, so that stops and outliers count little."""
+    return float(np.sqrt(np.abs(np.diff(values))).mean() ** 2)
+
+
+def read_status(header: str, cells: Cells, power: Floats | None) -> pd.Categorical | None:
+    """Each row's status, with "" for normal running. None if the column holds something else."""
+    if not is_amount(header) and (len(cells.texts) > _MOST_KINDS or matches(cells.texts, _FRACTION).mean() > 0.5):
+        return None
+    labels = [status_text(header, text) for text in cells.texts.to_pylist()]
+    codes, distinct = pd.factorize(np.array(["", *labels], dtype=object))
+    codes = codes[1:][cells.codes]
+    if power is not None and (running := codes[power > 0]).size:
+        # Every maker has its own word and number for running. It is the one that mostly stands beside power.
+        usual = np.bincount(running).argmax()
+        if (running == usual).mean() > 0.5 and not _ORDER.search(distinct[usual]):
+            codes[codes == usual] = 0
+    return pd.Categorical.from_codes(codes, pd.Index(list(distinct))).remove_unused_categories()

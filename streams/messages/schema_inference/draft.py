@@ -11,11 +11,11 @@ from detector.errors import BadInput
 from detector.signals import is_component
 from streams.files.findings import some
 from streams.files.settings import InputSettings
-from streams.messages.paths import Row
+from streams.messages.paths import Row, cell
 from streams.messages.reader import TIMESTAMP, is_metadata
-from streams.messages.schema_inference import quality, signal_names, timestamps, turbine_names
-from streams.messages.schema_inference.row_shapes import RowShape, cell
-from streams.messages.schema_inference.turbine_field import turbine_field
+from streams.messages.schema_inference import quality, signal_names, timing, turbine_names
+from streams.messages.schema_inference.row_shapes import RowShape
+from streams.messages.schema_inference.turbine_names import turbine_field
 from streams.messages.settings import STANDARD, TURBINE, Layout
 from streams.messages.values import number
 from streams.parsing.fields import FIELDS, NONE, REQUIRED, STATUSES
@@ -44,9 +44,7 @@ class LayoutDraft:
         shape, given = self.shape, self.shared.columns
         near = shape.tag or next((path for path in shape.values if signal_names.signal_of(path) in REQUIRED), "")
         times = (
-            [given["timestamp"]]
-            if given.get("timestamp") in shape.values
-            else timestamps.time_fields(shape.values, near)
+            [given["timestamp"]] if given.get("timestamp") in shape.values else timing.time_fields(shape.values, near)
         )
         rows = shape.rows(times[:1])
         self._times(times, rows)
@@ -98,17 +96,17 @@ class LayoutDraft:
         ]
         written, order = self.shape.values[times[0]], self.shared.day_first
         try:
-            self.settings["day_first"] = order = timestamps.day_first(written) if order is None else order
+            self.settings["day_first"] = order = timing.day_first(written) if order is None else order
         except BadInput as error:
             self.question, self.settings["day_first"] = str(error), True
-        self.settings["clock"] = timestamps.clock_field(self.shape.values, times[0])
+        self.settings["clock"] = timing.clock_field(self.shape.values, times[0])
         commits = [self.shape.sample[row["message"]].committed for row in rows]
         changes = [(row.get("timestamp"), at) for row, at in zip(rows, commits, strict=True) if at is not None]
         if changes and type(written[0]) is int and (zone := self.shared.timezone):
-            is_local = self.settings["wall_clock"] = timestamps.counts_wall_clock(changes, zone)
+            is_local = self.settings["wall_clock"] = timing.counts_wall_clock(changes, zone)
             taken = f"local time in {zone}" if is_local else "UTC"
             self.notes.append(f"Debezium's times are bare numbers, and are taken as {taken}. `wall_clock` sets that.")
-        elif timestamps.names_no_zone(written[0], order, self.shared.timezone):
+        elif timing.names_no_zone(written[0], order, self.shared.timezone):
             zone = self.shared.timezone
             advice = zone or "UTC. If they are local, give --timezone"
             self.notes.append(f"Times name no zone, and are taken as {advice}.")

@@ -62,10 +62,6 @@ class RowShape:
         return rows
 
 
-def cell(row: Row, path: str | None) -> Any:
-    return row.get(f"/{path}")
-
-
 def row_shapes(sample: Sequence[Decoded], given: Mapping[str, str]) -> Iterator[RowShape]:
     """Yield the possible shapes, the likeliest first. `given` holds the names that the user has mapped."""
     fields: dict[Path, list[Any]] = defaultdict(list)
