@@ -37,6 +37,7 @@ LONGEST_RUN = 36  # records, for a scale that has another explanation
 ICY = 3.0  # °C, below which ice on blades or cups can pass for a factor of ten for some hours
 # Student's t of the correlation with the curve, which a cap or a standing meter's trickle lacks.
 LEAST_T, LEAST_T_AT_ONCE = 4.5, 1.0
+LEAST_SPREAD = 1.05  # the run's highest power over its lowest, below rated wind
 MISS_COST = 3  # records of the run, for one that does not fit
 TENTH = 0.1  # this scale can also be a cap or a loss
 HUNDREDTH, EXACT = 0.01, 0.04  # this one can be a stop's trickle, so the run's energy must fit within that share
@@ -128,7 +129,8 @@ class PowerScaleCheck:
     def _is_confirmed(self, reading: Reading) -> bool:
         reported, expected = zip(*self.run, strict=True)
         records, rated, least_t = len(self.run), reading.rated_power, LEAST_T
-        if min(reported) == max(reported):
+        is_flat = min(expected) > (1 - FIT_SHARE) * rated
+        if max(reported) <= min(reported) * (1.0 if is_flat else LEAST_SPREAD):  # a mark, a counter or a cap
             return False
         if self.candidate == 1.0 or max(reported) > OVERLOAD * rated:
             return records >= FEW_RECORDS
@@ -138,7 +140,7 @@ class PowerScaleCheck:
             needed = LONGEST_RUN if reading.temperature < ICY else MANY_RECORDS
         elif isnan(reading.pitch):
             needed = MANY_RECORDS
-        elif min(expected) > (1 - FIT_SHARE) * rated and reading.pitch > REGULATING_PITCH:  # the curve is flat here
+        elif is_flat and reading.pitch > REGULATING_PITCH:
             return records >= SOME_RECORDS and max(reported) < (1 + FIT_SHARE) * min(reported)
         else:
             # A run that fits from its first record is one trial and not many, and comes before a stop's alarm.
