@@ -122,7 +122,8 @@ def period_start(end: Seconds, length: Seconds | float) -> Seconds:
     >>> period_start(1200.0, 600.0), period_start(1199.0, 600.0)
     (600.0, 600.0)
     """
-    return end - length + ((end + 1) % length == 0) * (length >= 60)
+    start: Seconds = end - length + ((end + 1) % length == 0) * (length >= 60)
+    return start
 
 
 def offset(text: str) -> float:
