@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
+from numpy.typing import NDArray
 
 from curvewatch.losses.account import LossAccount
 from curvewatch.losses.measured_curve import AnnualEnergy, WarrantedCurve, annual_energy, measured_bins
@@ -59,10 +60,16 @@ def compare(account: LossAccount, other: Span, period: Span) -> Comparison | Non
     is_free = np.isin(table["timestamp"], own.time[own.normal])
     table = table[is_free & (load > PART_LOAD[0]) & (load < PART_LOAD[1])]
     parts = table.between(*other), table.between(*period)
-    before, after = (part["power"].sum() / part["their_power"].sum() if len(part) else nan for part in parts)
-    by_direction = _by_direction([_sector_ratios(part) for part in parts])
+    (before, before_counts), (after, after_counts) = map(_sector_ratios, parts)
+    # Wakes make the ratio depend on the direction, so the periods are compared sector by sector where that can be done.
+    if (shared := np.isfinite(before + after)).any():
+        ratio = np.average((after / before)[shared], weights=np.minimum(before_counts, after_counts)[shared])
+    else:
+        first, second = (part["power"].sum() / part["their_power"].sum() if len(part) else nan for part in parts)
+        ratio = second / first
+    by_direction = _by_direction([before, after])
     figures += filter(None, [by_direction])
-    return Comparison(figures, annual_energy(own, now, curve), after / before - 1, bool(by_direction))
+    return Comparison(figures, annual_energy(own, now, curve), float(ratio) - 1, bool(by_direction))
 
 
 def _running_freely(own: Periods) -> Periods:
@@ -73,15 +80,15 @@ def _running_freely(own: Periods) -> Periods:
     return replace(own, normal=free, wind=np.where(free, wind, own.wind))
 
 
-def _sector_ratios(table: PlotTable) -> Floats:
-    """Its power as a percentage of its neighbours', in each sector from north."""
+def _sector_ratios(table: PlotTable) -> tuple[Floats, NDArray[np.intp]]:
+    """Its power as a percentage of its neighbours', and the number of records, in each sector from north."""
     # Going by the neighbours' heading keeps a reset of its own north from turning one period against the other.
     direction = table["direction"] - np.nan_to_num(table["heading"])
     known, ratios = np.isfinite(direction), np.full(360 // SECTOR, nan)
     sectors = (np.rint(direction[known] / SECTOR) % len(ratios)).astype(int)
     own, theirs = (means(sectors, table[name][known]) for name in ("power", "their_power"))
     ratios[: len(own)] = np.where(np.bincount(sectors) >= MIN_IN_SECTOR, 100 * own / theirs, nan)
-    return ratios
+    return ratios, np.bincount(sectors, minlength=len(ratios))
 
 
 def _by_direction(ratios: list[Floats]) -> Markup | None:

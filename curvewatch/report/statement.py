@@ -68,7 +68,7 @@ class Statement:
     reviewed_kwh: float
     unestimated_hours: float
     silent: list[str]  # turbines whose records end more than a day before the span does
-    jobs: Sequence[WorkItem] | None  # they are known only for the last month
+    jobs: Sequence[WorkItem] | None  # they are known only as of the period's end
 
     @property
     def steps(self) -> list[Step]:
@@ -174,7 +174,7 @@ def _statements(
                 reviewed_kwh=own["energy_kwh"][own["reviewed_by"] != ""].sum(),
                 unestimated_hours=own["hours"][own["energy_kwh"].isna()].sum(),
                 silent=[run.name for run in runs if not run.is_retired and _last_record(run) < span.end - DAY],
-                jobs=jobs if month == max(months) else None,
+                jobs=jobs if end > min(last, runs[0].period.end) - DAY else None,
             )
         )
     return statements

@@ -207,6 +207,10 @@ def test_the_console_offers_the_files_of_the_report(fleet, tmp_path):
     assert f">{lost_mwh(tmp_path, 'month').sum():.1f}" in client.get("/statements?farm=north").text
     assert client.get("/statements/2023-12/statement.csv?farm=north").status_code == 404
     assert "<" not in client.get("/statements/2024-01/statement.csv").headers["Content-Disposition"]
+    alarm = read(fleet / "alarms.csv").query("turbine == 'N2' and kind == 'derate'")["id"].iloc[0]
+    records = pd.read_csv(io.BytesIO(client.get(f"/alarms/{alarm}/records.csv").data)).query("in_alarm")
+    assert records["power"].quantile(0.9) < 0.3 * RATED_POWER < records[["expected_power", "power_N1"]].max().min()
+    assert client.get("/turbines/N2?other_from=2024-01-01").status_code == 400
     for path in "/", "/work", "/load", "/handover", "/statements", "/turbines/S1", "/turbines/N4?days=2":
         assert client.get(path).status_code == 200, path
 

@@ -1,5 +1,6 @@
 """What the report shows of a turbine against its farm."""
 
+from dataclasses import replace
 from math import inf
 
 import pandas as pd
@@ -8,7 +9,8 @@ import pytest
 from curvewatch.losses.account import loss_accounts
 from curvewatch.report.page import report_html
 from curvewatch.report.plot_table import plot_table
-from curvewatch.report.section import draw_sections
+from curvewatch.report.section import draw_sections, turbine_section
+from curvewatch.results.calendar import Span
 from curvewatch.simulator import Fault
 from tests.report.support import HOSTILE, day, farm, opened, replayed
 
@@ -28,6 +30,12 @@ def test_the_heading_steps_by_the_slip_against_each_neighbour(slipped):
     table = pd.DataFrame(plot_table(accounts["T01"]._replace(neighbours=healthy)).columns)
     headings = table.filter(like="heading").groupby(table["timestamp"] >= day(60)).median()
     assert headings.to_numpy().ravel().tolist() == pytest.approx([0] * 3 + [-18] * 3, abs=1.5)
+
+
+def test_the_headings_zero_does_not_move_with_the_period(slipped):
+    runs = {name: replace(run, period=Span(day(72), day(80))) for name, run in slipped[0].items()}
+    picture = turbine_section(runs["T01"], loss_accounts(list(runs.values()), {}), 4, []).farm_figures[0]
+    assert ">−20</text>" in picture.partition("Heading against each neighbour")[2]
 
 
 def test_a_slipped_vane_and_a_wrong_anemometer_are_drawn_with_what_proves_them(slipped):
