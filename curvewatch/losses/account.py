@@ -166,6 +166,7 @@ def key_figures(entries: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     }
     groups = entries.groupby(by)
     index, places = groups.size().index, groups.ngroup().to_numpy(int)
+    sums: dict[str, Any]
     sums = {name: np.bincount(places, np.asarray(part, float), len(index)) for name, part in parts.items()}
     for name in "lost", "contract_kwh":
         sums[name] = sums[name] + sums["lacks_alarms"]

@@ -212,11 +212,13 @@ def _storm_ramp(own: Periods) -> Floats:
 def _stops(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], potential: Floats) -> Codes:
     """The cause of each period in which it stood still for another reason than a calm, and otherwise zero."""
     standing, statuses, settings = found.standing, found.statuses, own.run.settings
-    alarmed, iced = np.zeros((2, len(standing)), bool)
+    alarmed, iced, icing = np.zeros((3, len(standing)), bool)
     for alarm in own.alarms:
         if alarm.kind == "stopped":
             alarmed[own.during(alarm)] = True
             iced[own.during(alarm)] |= own.time[own.during(alarm)] < alarm.shared_until("ice")
+        elif alarm.kind == "icing":
+            icing[own.during(alarm).start : own.time.searchsorted(alarm.cleared + HOUR)] = True
     begins = standing & ~np.append(False, standing[:-1])
     spell, (cut_outs, onset_wind) = np.cumsum(begins), own.cut_outs
     storm = np.isin(spell, spell[cut_outs]) & (own.wind >= settings.cut_out - RESTART_MARGIN)
@@ -225,7 +227,7 @@ def _stops(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], po
     )
     early = np.flatnonzero(np.isin(spell, spell[cut_outs[is_early]]) & storm & standing)
     storm[early] = ~run_on(neighbours, own.time[early], own.wind[early])
-    iced |= np.isin(spell, spell[begins & (np.append(0, found.cause[:-1]) == CODE["icing"])])
+    iced |= np.isin(spell, spell[begins & icing])
     iced &= ~(own.column("raw_temperature") > settings.alarms.icing_temperature + THAWED)
     # A status that names a cause is believed before the weather.
     unexplained = ~statuses.where(lambda each: each.is_downtime and bool(each.iec))

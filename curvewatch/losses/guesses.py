@@ -159,7 +159,7 @@ def _in_curtailment_incident(found: Attribution, own: Periods) -> Mask:
             shared[span] |= derates[span] & ((found.alarm[span] == place) | (found.alarm[span] < 0))
     for incident in own.run.incidents:
         if incident.cause == "curtailment":
-            span = slice(*found.time.searchsorted([max(incident.since, incident.false_until), incident.ended]))
+            span = slice(*found.time.searchsorted([max(incident.since, incident.false_until), incident.cleared]))
             shared[span] |= short[span]
     return shared
 
