@@ -28,6 +28,9 @@ def hand_over(status: FleetStatus, since: float, farm: str | None) -> Handover:
     def shown(entries: Iterable[Entry]) -> list[Entry]:
         return [entry for entry in entries if farm in (None, entry.farm) and not status.is_covered(entry)]
 
+    def farm_of(note: Note, entry: Entry | None) -> str | None:
+        return (entry.farm if entry else status.farm_of(note.turbine)) or farm  # Kafka forgets a retired turbine's
+
     still_open = shown(status.open_entries())
     older = [entry for entry in still_open if entry.history.raised < since]
     ended = shown(entry for entry in status.entries(since) if not entry.history.is_open)
@@ -39,11 +42,7 @@ def hand_over(status: FleetStatus, since: float, farm: str | None) -> Handover:
         {entry.id: how for entry in older if (how := _worsening(entry, since))},
         [entry for entry in ended if entry.history.raised >= since],
         [entry for entry in ended if entry.history.raised < since],
-        [
-            (note, entry)
-            for note, entry in notes
-            if farm in (None, entry.farm if entry else status.farm_of(note.turbine))
-        ],
+        [pair for pair in notes if farm in (None, farm_of(*pair))],
     )
 
 

@@ -151,9 +151,12 @@ def test_planned_work_can_be_withdrawn_and_a_relearn_is_recorded(client):
     assert alarms(client)["T02"]["severity_now"] == "info"
     assert [client.post("/api/turbines/T02/withdraw", json={"uid": uid}).status_code for _ in range(2)] == [201, 404]
     assert alarms(client)["T02"]["severity_now"] != "info"
+    assert client.post("/api/turbines/T04/relearn-temperatures", json={"comment": "New bearing"}).status_code == 201
+    page = client.get("/turbines/T04").text
+    assert ("ordered a relearn of the temperatures" in page, "Not judged" in page) == (True, False)
     assert client.post("/api/turbines/T04/relearn", json={"comment": "New blades"}).status_code == 201
     assert "Not judged" in client.get("/turbines/T04").text
-    assert [each["act"] for each in client.get("/api/turbines/T04/notes").json] == ["relearn"]
+    assert [each["act"] for each in client.get("/api/turbines/T04/notes").json] == ["relearn_temperatures", "relearn"]
 
 
 def test_forms_work_with_no_script(client):

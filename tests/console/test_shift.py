@@ -102,6 +102,14 @@ def finish(page):
     expect(page.locator("#kinds tr", has_text="Stopped")).to_contain_text("25% (1)")
 
 
+def assert_the_past_is_that_of_the_loss_events(page, out):
+    lost = [float(row["energy_kwh"]) for row in rows(out / "loss_events.csv") if row["alarm"] and row["turbine"] != ODD]
+    page.goto("/load?from=2024-11-07")
+    shown = page.locator("#lost")
+    expect(shown).to_contain_text("from each onset")
+    assert float(shown.inner_text().split()[0]) == pytest.approx(sum(lost) / 1000, abs=0.6)  # it is in whole MWh
+
+
 def assert_the_report_has_the_notes(out):
     alarms = {row["turbine"]: row for row in rows(out / "alarms.csv") if row["kind"] == "stopped"}
     assert (alarms["T01"]["verdict"], alarms["T02"]["verdict"]) == ("false", "")
@@ -120,7 +128,7 @@ def users(tmp_path):
 
 def test_a_shift_from_a_state_file(state, users, tmp_path):
     with (
-        Console(tmp_path / "console", "--state", state, "--users", users, *FLAGS) as console,
+        Console(tmp_path / "console", "--state", state, "--users", users) as console,
         browsing(console.url) as page,
     ):
         log_in(page, "ana")
@@ -224,6 +232,7 @@ def test_a_shift_on_kafka(broker, users, tmp_path):
             wait_for(lambda: confirmed[-1] in room.alert("T02").get("comment", ""), "the other process", PATIENCE)
             run("report", "--config", rig.config_file, "--out", tmp_path / "out")
             assert_the_report_has_the_notes(tmp_path / "out")
+            assert_the_past_is_that_of_the_loss_events(page, tmp_path / "out")
             with broker.admin() as admin:
                 assert [group["group_id"] for group in admin.list_groups()] == [rig.group]
 
