@@ -33,6 +33,7 @@ WIDEST_SLIP = 60.0  # degrees: a rotor that stands further off hardly runs, so a
 # How well the slip can be told from the slope, in degrees: at best, and with SLIP_SPREAD of the vane's swings.
 SLIP_SCATTER, SLIP_NOISE, SLIP_SPREAD = 2.0, 4.6, 1000.0
 SLIP_MEMORY = 20_000.0  # degrees²: about a month
+WEATHER_SLIP = 2.5  # degrees: weather tilts every line by so much. More is the neighbours' own vanes, slipped together
 SLOPE_SEEN = 0.9  # of what the cosine gives, since some hours lie where power no longer follows the wind
 # The same for the loss. Skewed flow also moves the anemometer, by up to about this much loss for each degree.
 LOSS_SCATTER, LOSS_NOISE, LOSS_MASS, LOSS_PER_DEGREE = 0.025, 0.03, 24.0, 0.004
@@ -77,6 +78,7 @@ class HeadingTest:
     outcome: Outcome = ""  # of the last step that was closed
     recent_steps: tuple[float, ...] = ()  # the times of the last few that power did not confirm
     unreliable_since: float = nan  # NaN unless its encoder keeps stepping
+    shared_slip: float = 0.0  # degrees that were taken off `slip`, as the neighbours show them too
 
     @property
     def is_reference(self) -> bool:
@@ -237,6 +239,7 @@ class HeadingTest:
         if residuals.slip_weight:
             self.slip_mass = min(self.slip_mass + residuals.slip_weight, SLIP_MEMORY)
             self.slip += (residuals.slip_moment - self.slip * residuals.slip_weight) / self.slip_mass
+            self.shared_slip += (residuals.shared_moment - self.shared_slip * residuals.slip_weight) / self.slip_mass
         if residuals.weight:
             self.loss_mass += residuals.weight
             self.loss += (residuals.loss - self.loss) * residuals.weight / self.loss_mass
@@ -259,11 +262,12 @@ class HeadingTest:
         angle, ratio = radians(self.yaw_error), 0.0
         slopes = [SLOPE_SEEN * degrees(n / 2 * cos(angle) ** (n - 1) * sin(angle)) for n in EXPONENTS]
         steepest = max(map(abs, slopes))  # a slope that no slip of this size explains is no further evidence of one
+        slip = self.slip + self.shared_slip - clip(self.shared_slip, -WEATHER_SLIP, WEATHER_SLIP)
         for exponent, slope in zip(EXPONENTS, slopes, strict=True):
             odds = 0.0
             if self.slip_mass:
                 variance = SLIP_SCATTER**2 + SLIP_NOISE**2 * SLIP_SPREAD / self.slip_mass
-                odds += _log_odds(clip(self.slip, -steepest, steepest), slope, variance)
+                odds += _log_odds(clip(slip, -steepest, steepest), slope, variance)
             if self.loss_mass:
                 variance = LOSS_SCATTER**2 + LOSS_NOISE**2 * LOSS_MASS / self.loss_mass
                 sign = _log_odds(self.loss, 1 - cos(angle) ** exponent, variance, (LOSS_PER_DEGREE * self.shift) ** 2)

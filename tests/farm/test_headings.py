@@ -239,3 +239,9 @@ def test_a_slope_that_feigns_a_slip_is_overruled_by_the_neighbours_power():
     assert "yaw_misalignment" in {event.kind for event in step}
     assert any(name == "T01" and "reset of north" in note for name, note in out.notes)
     assert days_in(step[-1]) < 15
+
+
+def test_two_vanes_of_three_that_slip_alike_give_the_healthy_turbine_no_loss():
+    slips = [fault("slipped_vane", 20, turbine=name) for name in NAMES[:2]]
+    _, out = judge(told(*slips, names=NAMES[:3], days=56))
+    assert {event.kind for event in events(out, "T03")} == {"heading_shift"}

@@ -59,6 +59,7 @@ class NeighbourResiduals(NamedTuple):
     references: float  # neighbours behind the heading
     slip_moment: float  # degrees of slip that the vane's swings suggest, times the next
     slip_weight: float  # degrees²
+    shared_moment: float  # what was taken off that moment, as the neighbours' lines tilt too
     sliding_loss: float  # NaN if it is not known
     temperature: float
 
@@ -152,13 +153,14 @@ class Comparison:
             last = self._last[work.__name__] = references, work(references)
         return last[1]
 
-    def _slip(self, facing: Array) -> tuple[Array, Array]:
-        """The tilt of loss against vane angle, beyond the usual and the neighbours': its moment and its weight."""
+    def _slip(self, facing: Array) -> tuple[Array, Array, Array]:
+        """The tilt of loss against vane angle, beyond the usual and the neighbours': moment, weight and their part."""
         usual_moment, usual_spread = self._tables.vane_slope
         spread = self.hours.vane_spread * (usual_spread > 0)
         moment = (self.hours.vane_moment - spread * usual_moment / (usual_spread + VANE_PRIOR)) * (usual_spread > 0)
         their_moment, their_spread = (total(self._theirs(own) * facing) for own in (moment, spread))
-        return moment - spread * known(their_moment / (their_spread + OWN_TILT * spread)), spread
+        shared = spread * known(their_moment / (their_spread + OWN_TILT * spread))
+        return moment - shared, spread, shared
 
     def _baseline(self, references: Array) -> tuple[Array, ...]:
         """The regression's features and the loss that it predicts; the neighbours' support for that, from 0 to 1; and
