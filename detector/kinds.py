@@ -121,7 +121,7 @@ KINDS: dict[Kind, KindInfo] = {
         CONTROL,
         "info",
         explains=("underperformance", "drift"),
-        explains_hours=(-72, 72),  # a small loss is dated only to within days
+        explains_hours=(-168, 72),  # a small loss is often dated days early, and a change in a calm is seen late
         as_cause="a change in its {} setting",
     ),
     "overheating": KindInfo(

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from dataclasses import replace as replace_fields
-from math import nan
+from math import sqrt
+from typing import Literal
 
 from msgspec.structs import replace
 
@@ -13,27 +14,28 @@ from detector.farm.comparison.tables import Tables
 from detector.kinds import KINDS
 from detector.records import Finding, lost_share
 
-CONFIRMS = 1.0  # standard deviations of shortfall
-LEAST_SEEN = 0.4  # of the loss that the anemometer gives: the neighbours must see so much of it
-AGREES = 1.0  # standard deviations: an alarm claims no more than this above what the neighbours see
-# Standard deviations, and a share of the larger figure: beyond both, the neighbours' figure is taken.
-DISAGREES, DISAGREES_BY = 1.5, 0.3
-LEAST_HOURS = 3  # compared, before the neighbours' power is believed
-REFUTES, REFUTED_SEEN, REFUTED_HOURS = 2.5, 0.3, 72  # standard deviations; share of the loss; hours compared
-OVERRULES, OVERRULE_HOURS = 3.5, 168  # the same for a slipped vane, which has evidence of its own
-LEAST_COVERAGE = 0.3  # of the energy made: with less, the neighbours cannot tell
-SETTLED_HOURS = 24  # compared: what the neighbours saw over so long stands, even if they come to share the loss
-# Shares of expected energy. A small loss is often a spell of unusual flow. No anemometer error gives a large one.
-SMALL_LOSS, LARGE_LOSS = 0.08, 0.15
-# Full-load hours that a warning takes: for a small loss; and for one that the neighbours show too, or cannot check.
-SMALL_LOSS_COST, UNCHECKED_COST = 1.25, 2.0
+# Standard deviations of shortfall.
+CONFIRMS, CLEARLY, SURELY = 1.0, 2.0, 2.5
+AGREES = 1.0  # an alarm claims no more than this above what the neighbours see
+DISAGREES, DISAGREES_BY = 1.5, 0.3  # and a share of the claim: beyond both, the neighbours' figure is taken
+OVERRULES = 3.5  # a slipped vane, which has evidence of its own
+WIND_ERROR_FOR_ONE_SD = 0.008  # of wind speed: an anemometer that lately reads high makes it take so many more
+MIN_SEEN, REFUTED_SEEN = 0.5, 0.3  # of the loss that the anemometer gives: what confirms it, and what refutes it
+# Hours compared. What the neighbours saw in a day stands, even if they come to share the loss.
+MIN_HOURS_TO_CONFIRM, MIN_HOURS_TO_SETTLE, MIN_HOURS_TO_REFUTE, MIN_HOURS_TO_OVERRULE = 3, 24, 72, 168
+MIN_COVERAGE = 0.3  # of the energy made: with less, the neighbours cannot tell
+# Shares of expected energy. A small loss is often a spell of unusual flow, and few anemometers feign a very large one.
+SMALL_LOSS, LARGE_LOSS, VERY_LARGE_LOSS = 0.08, 0.15, 0.22
+# Full-load hours that a warning takes: for a very large loss that is clearly seen; for a small one; and for one that
+# the neighbours show too, or cannot check.
+CLEAR_LOSS_COST, SMALL_LOSS_COST, UNCHECKED_COST = 0.35, 1.25, 2.0
 
 
 @dataclass(slots=True)
 class PowerCheck:
-    """The sums of the comparison since an alarm's onset. Energies are in kWh."""
+    """The sums of the comparison since an episode's onset. Energies are in kWh."""
 
-    through: float = nan  # the end of the hours that are summed
+    through: float  # the end of the hours that are summed
     claimed: float = 0.0  # by the power curve, at the last finding
     skipped: float = 0.0  # of that, before this comparison, or while it had nothing to say
     settled: float = 0.0  # the alarm's energy for those times
@@ -46,6 +48,7 @@ class PowerCheck:
     sd: float = 0.0
     confirmed: bool = False
     refuted: bool = False
+    at_raising: tuple[float, float] | None = None  # the shortfall that was seen then, and its standard deviation
 
     def add_hours(self, day: DayBuffer, tables: Tables, place: int, clock: float) -> None:
         """Take in the hours that have been judged since the last call."""
@@ -57,6 +60,7 @@ class PowerCheck:
             self.squares += float((hours[power.EXPOSED] ** 2).sum())
             self.hours += int((hours[power.COMPARED] > 0).sum())
             self.sd = power.uncertainty(tables, place, self.exposed, self.squares)
+        self.at_raising = self.at_raising or (self._seen if self._can_tell else (0.0, 0.0))
 
     def skipping(self, claimed: float, clock: float) -> "PowerCheck":
         """The check after hours in which the neighbours shared the loss, or it was self-evident.
@@ -67,23 +71,22 @@ class PowerCheck:
         if self.confirmed:
             skipped, settled = self.skipped + added, self.settled + added
             return replace_fields(self, through=clock, claimed=claimed, skipped=skipped, settled=settled)
-        before = self._checked_kwh if self.hours >= SETTLED_HOURS else self.claimed - self.skipped
+        before = self._checked_kwh if self.hours >= MIN_HOURS_TO_SETTLE else self.claimed - self.skipped
         return PowerCheck(clock, claimed, claimed, self.settled + before + added)
 
-    def judge(self, finding: Finding, is_skipped: bool) -> Finding:
-        """The finding with the alarm's energy, its uncertainty, and what it `awaits` before it is a warning.
+    def judge(self, finding: Finding, is_skipped: bool, wind_error: float) -> Finding:
+        """The finding with its checked energy, the uncertainty of that, and what it `awaits` before it is a warning.
 
-        It comes with the whole alarm's energy by the power curve. That is the sharper figure while the anemometer is
-        right, so it stands unless the neighbours' power disagrees.
+        It comes with the episode's energy by the power curve. That is the sharper figure while the anemometer is
+        right, so it stands unless the neighbours' power sees less. `wind_error` is the anemometer's, lately.
         """
-        self.claimed = claimed = finding.lost_kwh
+        self.claimed = finding.lost_kwh
         checked, evidence, loss, still_holds = self._checked_kwh, dict(finding.evidence), finding.loss, True
         if self._can_tell:
             seen, sd = self._seen
-            cost = full_load_hours(min(checked, claimed - self.skipped), finding.rated_power)
-            self._weigh(seen, sd, cost >= _least_cost(finding))
+            self._weigh(finding, seen, sd, wind_error)
             evidence |= {"neighbours_see_kwh": round(seen, 0), "neighbours_see_sd_kwh": round(sd, 0)}
-            if checked != max(claimed - self.skipped, 0.0):
+            if checked != max(self.claimed - self.skipped, 0.0):
                 evidence |= {"lost_energy_sd_kwh": round(sd, 0), "energy_from": "neighbours"}
                 loss = lost_share(checked, self.made)
             still_holds = seen > CONFIRMS * sd
@@ -96,11 +99,11 @@ class PowerCheck:
         """Whether the neighbours' power refutes a loss of this share of the wind's power."""
         expected = share * self.exposed
         most = min(expected - OVERRULES * self.sd, REFUTED_SEEN * expected)
-        return self.hours >= OVERRULE_HOURS and self.shortfall < most
+        return self.hours >= MIN_HOURS_TO_OVERRULE and self.shortfall < most
 
     @property
     def _can_tell(self) -> bool:
-        return self.hours >= LEAST_HOURS and self.compared >= LEAST_COVERAGE * self.made
+        return self.hours >= MIN_HOURS_TO_CONFIRM and self.compared >= MIN_COVERAGE * self.made
 
     @property
     def _seen(self) -> tuple[float, float]:
@@ -109,26 +112,33 @@ class PowerCheck:
 
     @property
     def _checked_kwh(self) -> float:
+        claimed = self.claimed - self.skipped
         if not self._can_tell:
-            return self.claimed - self.skipped
+            return claimed
         seen, sd = self._seen
-        claimed = self.claimed - self.skipped
-        # A wake or a lull can cost a turbine more than its neighbours for hours, so only days can raise the figure.
-        hours, sds = (SETTLED_HOURS, DISAGREES) if claimed > seen else (REFUTED_HOURS, REFUTES)
-        if self.hours >= hours and abs(claimed - seen) > max(sds * sd, DISAGREES_BY * max(claimed, seen)):
-            return max(seen, 0.0)
-        return max(min(claimed, seen + AGREES * sd), 0.0)
+        is_overstated = self.hours >= MIN_HOURS_TO_SETTLE and claimed - seen > max(
+            DISAGREES * sd, DISAGREES_BY * claimed
+        )
+        return max(seen if is_overstated else min(claimed, seen + AGREES * sd), 0.0)
 
-    def _weigh(self, seen: float, sd: float, is_costly: bool) -> None:
-        claimed = self.claimed - self.skipped
-        holds = seen > max(CONFIRMS * sd, LEAST_SEEN * claimed)
-        if self.refuted:
-            self.refuted = not holds
-        else:
-            self.refuted = self.hours >= REFUTED_HOURS and seen < min(claimed - REFUTES * sd, REFUTED_SEEN * claimed)
-        self.confirmed = (self.confirmed or (holds and is_costly)) and not self.refuted
+    def _weigh(self, finding: Finding, seen: float, sd: float, wind_error: float) -> None:
+        claimed, is_old = self.claimed - self.skipped, self.hours >= MIN_HOURS_TO_REFUTE
+        holds = seen > max(CONFIRMS * sd, wind_error / WIND_ERROR_FOR_ONE_SD * sd, MIN_SEEN * claimed)
+        is_refuted = is_old and seen < min(claimed - SURELY * sd, REFUTED_SEEN * claimed)
+        self.refuted = not holds if self.refuted else is_refuted
+        # The hours that raised the alarm were picked for being poor, so the later ones must show the loss too.
+        seen_before, sd_before = self.at_raising or (0.0, 0.0)
+        is_very_large = finding.loss > VERY_LARGE_LOSS
+        goes_on = seen - seen_before > CONFIRMS * sqrt(max(sd**2 - sd_before**2, 0.0))
+        is_plain = goes_on or is_old or is_very_large or seen > SURELY * sd
+        needed = SMALL_LOSS_COST if finding.loss < SMALL_LOSS else LEAST_COST
+        needed = CLEAR_LOSS_COST if is_very_large and seen > CLEARLY * sd else needed
+        is_costly = full_load_hours(self._checked_kwh, finding.rated_power) >= (
+            UNCHECKED_COST if finding.is_farm_wide else needed
+        )
+        self.confirmed = (self.confirmed or (holds and is_plain and is_costly)) and not self.refuted
 
-    def _awaited(self, finding: Finding, is_skipped: bool) -> str:
+    def _awaited(self, finding: Finding, is_skipped: bool) -> Literal["", "cost", "neighbours"]:
         """What a loss that the neighbours have not confirmed still lacks for a warning."""
         if finding.kind == "yaw_misalignment":  # a direction shows it, and it loads the blades whatever it costs
             return ""
@@ -137,9 +147,3 @@ class PowerCheck:
             return "cost" if cost < LEAST_COST else ""
         needed = LEAST_COST if finding.loss >= LARGE_LOSS else UNCHECKED_COST
         return "neighbours" if self._can_tell or cost < needed else ""
-
-
-def _least_cost(finding: Finding) -> float:
-    if finding.is_farm_wide:
-        return UNCHECKED_COST
-    return LEAST_COST if finding.loss >= SMALL_LOSS else SMALL_LOSS_COST

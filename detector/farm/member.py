@@ -54,6 +54,8 @@ class Member:
     frost_began: float = -inf  # the first hour of running of the last cold spell
     site_yield: SiteYield = field(default_factory=SiteYield)  # as last reported
     conditions: tuple[Condition, ...] = ()  # likewise
+    wind_error: float = 0.0  # the share by which its anemometer has read high in the last half day of running
+    wind_mass: float = 0.0
 
     def judge(self, time: float, residuals: NeighbourResiduals, options: AlarmSettings) -> None:
         """Add an hour in which it ran to its tests."""
@@ -69,6 +71,9 @@ class Member:
             self.recent_loss += RECENT_RATE * (residuals.sliding_loss - self.recent_loss)
             self.slow_loss += SLOW_RATE * (residuals.sliding_loss - self.slow_loss)
             self.last_ran = time
+        if residuals.wind_weight:
+            self.wind_mass += residuals.wind_weight - SLOW_RATE * self.wind_mass
+            self.wind_error += (residuals.wind_error - self.wind_error) * residuals.wind_weight / self.wind_mass
         self.last_temperature = residuals.temperature
         if residuals.temperature <= options.icing_temperature + NEAR_FROST:
             self.frost_began = time if time - self.last_cold > DAY else self.frost_began
