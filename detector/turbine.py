@@ -17,7 +17,7 @@ from detector.curve.unjudged import LATE
 from detector.farm.hourly_summary import HourlySummary, ends_hour
 from detector.farm.member import Member
 from detector.farm.member_alarms import FarmOfOne
-from detector.farm.stored import load_alone, save_alone
+from detector.farm.state import load_alone, save_alone
 from detector.intake.density import pressure_at
 from detector.intake.reading import Reading
 from detector.kinds import PERFORMANCE, SENSORS, SILENCE, STANDSTILL, Reason

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 
-from curvewatch.study import binning, density, detection, inputs, kernels, residuals
-from curvewatch.study.result import Result
-from curvewatch.study.subject import Subject
+from curvewatch.study import binning, detection, model_settings, residuals
+from curvewatch.study.subject import Result, Subject
 
 STUDIES: dict[str, Callable[[Subject], Result]] = {
-    "density": density.study,
-    "kernels": kernels.study,
-    "inputs": inputs.study,
+    "density": model_settings.study_density,
+    "kernels": model_settings.study_kernels,
+    "inputs": model_settings.study_inputs,
     "binning": binning.study,
     "residuals": residuals.study,
     "detection": detection.study,

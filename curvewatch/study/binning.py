@@ -10,8 +10,7 @@ from curvewatch.report.chart import Panel, figure
 from curvewatch.report.turbine_figures import WIND_LABEL, curve_with_band
 from curvewatch.study.comparison import accuracy_figures, accuracy_table, against_wind, gain, measure
 from curvewatch.study.holdout import corrected, split, try_model
-from curvewatch.study.result import CannotRun, Result
-from curvewatch.study.subject import Subject
+from curvewatch.study.subject import CannotRun, Result, Subject
 from detector.curve.bins import method_of_bins
 from detector.curve.power_curve import Curve
 from detector.curve.window import POWER, WIND

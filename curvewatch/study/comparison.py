@@ -11,7 +11,7 @@ from markupsafe import Markup
 from curvewatch.report.axes import number_axis
 from curvewatch.report.chart import Panel, figure
 from curvewatch.report.html import number
-from curvewatch.study.result import Table
+from curvewatch.study.subject import Table
 from detector.records import DAY
 
 MAPE_FLOOR = 0.05  # of rated power: near cut-in, any error is a huge percentage

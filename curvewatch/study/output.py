@@ -10,8 +10,7 @@ import yaml
 from curvewatch.report.html import render
 from curvewatch.study.comparison import MAPE_FLOOR, MIN_DAYS, MIN_GAIN
 from curvewatch.study.holdout import FOLDS
-from curvewatch.study.result import Result
-from curvewatch.study.subject import Subject
+from curvewatch.study.subject import Result, Subject
 from streams.files.writers import staged
 
 

@@ -11,8 +11,7 @@ from curvewatch.report.axes import number_axis
 from curvewatch.report.chart import Panel, figure
 from curvewatch.report.html import number
 from curvewatch.study.holdout import split, try_model
-from curvewatch.study.result import CannotRun, Result, Table
-from curvewatch.study.subject import Subject
+from curvewatch.study.subject import CannotRun, Result, Subject, Table
 from detector.gp.kernels import Array
 
 MIN_MONTH_RECORDS = 100

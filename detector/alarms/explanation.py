@@ -17,7 +17,7 @@ STALE_WARNING = DAY  # one that stood for so long before the onset is no cause
 # Shares of the time in question that a status must have held. A fault that trips a turbine may last a second.
 COVERS_A_STOP, COVERS_RUNNING = 0.25, 0.5
 TRIPS = ("forced_outage", "out_of_electrical_specification")
-MOST_RECORDED = 4  # statuses from the records; an alarm needs those of its first hour
+MAX_RECORDED = 4  # statuses from the records; an alarm needs those of its first hour
 LONGEST_TEXT = 200  # characters
 
 
@@ -60,7 +60,7 @@ class Explainer:
         if recorded and (recorded[-1].message, recorded[-1].category) == words and start - recorded[-1].end < PERIOD:
             start = recorded.pop().start
         recorded.append(Status(start, end, *words))
-        del recorded[:-MOST_RECORDED]
+        del recorded[:-MAX_RECORDED]
 
     def explain(self, finding: Finding, now: float, is_open: bool, before: Quote | None) -> Quote | None:
         """The status to quote. The one that an open alarm quoted `before` gives way only to a weightier one."""

@@ -12,7 +12,7 @@ CRITICAL_LOSS = 0.25  # of expected energy: worth a call-out, and not only a pla
 CRITICAL_ANGLE = 20.0  # degrees: it costs an eighth of the power, and loads the blades unevenly
 # Lost energy in full-load hours: the least that is worth a look, and what makes a large loss, or any, critical.
 LEAST_COST, LARGE_COST, ANY_COST = 0.5, 2.0, 12.0
-LEAST_WIND_ERROR = 0.035  # of wind speed: it moves the apparent loss by a tenth, which could hide a real one
+MIN_WIND_ERROR_TO_WARN = 0.035  # of wind speed: it moves the apparent loss by a tenth, which could hide a real one
 
 
 class Alarm(Protocol):
@@ -26,7 +26,7 @@ def severity_of(finding: Finding, options: AlarmSettings) -> Severity:
         return finding.severity
     # A flapping link's first outages were warnings.
     if options.severity == "confirmed" and (
-        finding.symptom == "flapping_link" or abs(finding.wind_error) < LEAST_WIND_ERROR
+        finding.symptom == "flapping_link" or abs(finding.wind_error) < MIN_WIND_ERROR_TO_WARN
     ):
         return "info"
     if not KINDS[finding.kind].is_running_loss:

@@ -10,7 +10,7 @@ from detector.records import Kind
 from detector.settings import TurbineSettings
 
 DAY_OF_RECORDS = 144  # a day's worth set aside, and none judged
-LEAST_RECORDS = 36  # before the first curve: fewer may be one calm or one stop
+MIN_RECORDS = 36  # before the first curve: fewer may be one calm or one stop
 USABLE_SHARE = 0.1  # of the records; with less, the first curve takes over a month
 FAILED_FITS = 72  # records beyond `min_records`: a fit has been tried twice by then
 STANDING_DAYS = 7  # no calm lasts so long
@@ -62,7 +62,7 @@ class Unjudged:
         if learner.waiting >= needed + FAILED_FITS:
             return "no_curve", "Its wind speed or power hardly varies, so no curve can be fitted. Check both signals."
         total, idle = sum(self.counts.values()), aside.get("not_producing", 0)
-        if aside and usable < USABLE_SHARE * total and (total - idle >= LEAST_RECORDS or idle >= DAY_OF_RECORDS):
+        if aside and usable < USABLE_SHARE * total and (total - idle >= MIN_RECORDS or idle >= DAY_OF_RECORDS):
             return _commonest_reason(aside)
         if aside and not usable and not idle:
             return _commonest_reason(aside)

@@ -32,7 +32,7 @@ OWN, FARM_LOSS, FARM_GAIN, HEADING = "own", "loss", "gain", "heading"  # the sou
 RECENT = 3 * HOUR  # a neighbour that has not run since says nothing of the present
 SHARED = 0.5  # of the member's loss: a neighbour that shows so much shares it
 NO_LONGER_SHARED = 0.3  # of the member's loss: well under SHARED, or the verdict would flicker with the weather
-LEAST_SHARED = 0.06  # of the wind's power; less is everyday weather
+MIN_SHARED = 0.06  # of the wind's power; less is everyday weather
 BEYOND_YAW = 0.2  # of the wind's power: a loss so far beyond what the angle costs is a fault of its own
 FAR_WORSE = 0.15  # of power: a new loss that exceeds a known one by so much is another fault, and not its weather
 SETTLED_ANGLE_HOURS = 7 * 24  # the first estimate of an angle rests on a day, so the one from a week is sent too
@@ -117,13 +117,13 @@ def _beside_neighbours(loss: Finding, member: Member, neighbours: Neighbours, ti
     """Add the neighbours' recent losses to a finding. If they share it near frost, yield it as icing too."""
     losses = _recent_losses(neighbours, time)
     own, theirs = member.recent_loss, sum(losses.values()) / max(len(losses), 1)
-    sharing = sum(each > max(LEAST_SHARED, SHARED * own) for each in losses.values())
+    sharing = sum(each > max(MIN_SHARED, SHARED * own) for each in losses.values())
     lately = [neighbours[name].slow_loss for name in losses]
     recovered_below = NO_LONGER_SHARED * min(own, member.slow_loss)
-    if not member.farm_wide and 2 * sharing > len(losses) and own > LEAST_SHARED and theirs > SHARED * loss.loss:
+    if not member.farm_wide and 2 * sharing > len(losses) and own > MIN_SHARED and theirs > SHARED * loss.loss:
         member.farm_wide = True
         member.is_ice |= time - member.last_cold <= RECENT and member.frost_began <= loss.since + RECENT
-    elif losses and recovered_below > LEAST_SHARED / 2 and max(theirs, sum(lately) / len(lately)) < recovered_below:
+    elif losses and recovered_below > MIN_SHARED / 2 and max(theirs, sum(lately) / len(lately)) < recovered_below:
         member.farm_wide = False  # the others have recovered, and this one has not
         member.is_ice &= time - member.last_cold <= RECENT
     yield (loss := _with_their_loss(loss, member.farm_wide, neighbours, time))

@@ -7,12 +7,11 @@ from math import inf, nan
 import numpy as np
 from msgspec.structs import replace
 
-from detector.farm import stored
 from detector.farm.comparison import coverage
 from detector.farm.hourly_batch import HourlyBatch
 from detector.farm.hourly_summary import hour_of
 from detector.farm.member_alarms import MemberAlarms
-from detector.farm.state import FarmState
+from detector.farm.state import FarmState, load, save
 from detector.farm.view import FarmView, MemberView
 from detector.kinds import PERFORMANCE, Reason
 from detector.records import DAY, HOUR, Evidence, Output
@@ -42,7 +41,7 @@ class Farm:
         Raises `UnreadableState`.
         """
         self.name = name
-        self._state = state = stored.load(saved) if saved else FarmState()
+        self._state = state = load(saved) if saved else FarmState()
         self._alarms = MemberAlarms(state, cache(settings_of))
         for turbine in list(state.members):
             settings = self._alarms.settings_of(turbine)
@@ -115,7 +114,7 @@ class Farm:
 
     def save(self) -> dict[str, bytes]:
         """The whole state, waiting evidence included, in named parts of under 1 MiB. Parts come and go."""
-        return stored.save(self._state)
+        return save(self._state)
 
     def view(self) -> FarmView:
         state = self._state

@@ -20,7 +20,7 @@ SCATTERS = 1.2  # the allowance is at least so many standard deviations of the h
 CLIP = 10.0  # degrees beyond the allowance: the most that one hour adds
 LIMIT = 55.0  # degrees beyond the allowance, summed over hours
 STEADY = 5.0  # degrees of scatter up to which an hour counts in full
-LEAST_STEP = 1.35  # allowances
+MIN_STEP = 1.35  # allowances
 SUSPECT = 0.3 * LIMIT  # from here on, the turbine is no reference and is not learned
 PATIENCE = 72.0  # hours: a sum that has stayed above zero for so long is a step, even if it is under the limit
 FADE = 0.5  # what the sum loses in an hour that cannot be compared, so that no suspicion lasts for ever
@@ -38,11 +38,11 @@ SLOPE_SEEN = 0.9  # of what the cosine gives, since some hours lie where power n
 # The same for the loss. Skewed flow also moves the anemometer, by up to about this much loss for each degree.
 LOSS_SCATTER, LOSS_NOISE, LOSS_MASS, LOSS_PER_DEGREE = 0.025, 0.03, 24.0, 0.004
 # Log odds of a slip against a reset. They are capped, so that neither sign alone can overrule the other for good.
-CONFIRMED, UNCONFIRMED, RULED_OUT, MOST_ODDS = 2.0, -2.0, -4.0, 8.0
+CONFIRMED, UNCONFIRMED, RULED_OUT, MAX_ODDS = 2.0, -2.0, -4.0, 8.0
 # A step that is still open after a week is a small one. Less will then confirm it, as in a truncated sequential test.
 LATE_CONFIRMED, LATE_HOURS = 1.0, 168
 UNRELIABLE_ODDS = -3.0  # to begin with, for a step of an encoder that keeps stepping
-LEAST_HOURS = 24  # of running, before power confirms anything
+MIN_HOURS_TO_CONFIRM = 24  # of running, before power confirms anything
 TRIAL_HOURS = 72  # of running, before it rules a slip out
 LONGEST_TRIAL = 30 * DAY
 MENDED = 0.4  # a step that leaves no more than this share of a standing offset was a repair
@@ -171,7 +171,7 @@ class HeadingTest:
         if not self.active:
             return ""
         overdue = time - self.since > LONGEST_TRIAL
-        if self.has_turned_back and self.hours >= LEAST_HOURS:
+        if self.has_turned_back and self.hours >= MIN_HOURS_TO_CONFIRM:
             return "turned_back"
         if self.confirmed:
             # A repair gives the line of power a slope too. An offset is known only roughly, so there is no hurry.
@@ -208,7 +208,7 @@ class HeadingTest:
 
     def _take_step(self, least: float) -> None:
         step, shift = self.step, wrap(self.shift + self.step.mean)
-        if abs(shift) < LEAST_STEP * least:
+        if abs(shift) < MIN_STEP * least:
             if self.active:
                 self._count_step(step.since)
                 self.reset()
@@ -243,7 +243,7 @@ class HeadingTest:
         if residuals.weight:
             self.loss_mass += residuals.weight
             self.loss += (residuals.loss - self.loss) * residuals.weight / self.loss_mass
-        if self.hours >= LEAST_HOURS and not self.has_turned_back:
+        if self.hours >= MIN_HOURS_TO_CONFIRM and not self.has_turned_back:
             was, self.confirmed = self.confirmed, self._odds() > self._odds_needed()
             if self.confirmed and not (was or self.is_unreliable):
                 self.recent_steps = tuple(each for each in self.recent_steps if each < self.since)
@@ -280,4 +280,4 @@ def _log_odds(measured: float, predicted: float, variance: float, model_variance
     """The Gaussian log likelihood ratio of `predicted` against zero. `variance` is that of the measurement."""
     wider = variance + model_variance
     odds = (measured**2 / variance - (measured - predicted) ** 2 / wider - log(wider / variance)) / 2
-    return clip(odds, -MOST_ODDS, MOST_ODDS)
+    return clip(odds, -MAX_ODDS, MAX_ODDS)

@@ -14,8 +14,8 @@ HIGHEST, LOWEST = 0.5, -0.15  # of the wind's power: the most that one hour says
 # Three CUSUM tests: the allowance as a share of the wind's power, and the limit in such shares, summed over hours of
 # usual weight. They call 25% in hours, 12% within a day and 6% within a week.
 TIERS = ((0.11, 0.41), (0.065, 0.72), (0.028, 3.4))
-LEAST_ENERGY = 0.025  # of the expected energy since the onset: nobody would act on less
-MOST_WEIGHT = 4.0  # hours of usual weight: even the clearest hour has weather that the neighbours do not share
+MIN_ENERGY = 0.025  # of the expected energy since the onset: nobody would act on less
+MAX_WEIGHT = 4.0  # hours of usual weight: even the clearest hour has weather that the neighbours do not share
 WITHOUT_REFERENCE = 0.3  # of its weight: what an hour with no neighbour to trust counts for
 SUSPECT = 0.5  # of a limit: from here on, the member is no reference for others, and is not learned
 # A shift has changed when the hours stay under half of its size, or under the least allowance.
@@ -24,17 +24,17 @@ SETTLED = 80.0  # hours of usual weight: a shift that has held for longer needs 
 SMALLEST = 0.05  # of the wind's power: if they then show less than this, it is over
 MEMORY = 240.0  # hours of usual weight: the figures are those of about the last ten days
 
-LEAST_WIND_ERROR = 0.025  # a week's ratio of wind speeds scatters by 1 to 2%
+MIN_WIND_ERROR = 0.025  # a week's ratio of wind speeds scatters by 1 to 2%
 WIND_SCATTER = 0.01  # what no length of time averages out
 HOURS_AS_ONE = 5  # the weather moves the ratio for about so long at a time
-LEAST_HOURS = 36  # of running: a night's shear or a wake looks like a bad anemometer too
+MIN_HOURS_TO_NAME = 36  # of running: a night's shear or a wake looks like a bad anemometer too
 SURE = 2.0  # standard errors
 # The share of the shift that the anemometer must explain: to be named, and to stay named.
 EXPLAINS, STILL_EXPLAINS = 0.55, 0.35
 
 # Weather that the neighbours do not share is erratic, and a fault is steady. So volatile hours count for less.
 USUAL_JUMP = 0.0037  # the median, on flat sites, of the mean square jump between hours of usual weight
-LEAST_JUMP, LARGEST_JUMP = USUAL_JUMP / 3, 5 * USUAL_JUMP  # the second keeps a fault's start from hiding the rest
+MIN_JUMP, LARGEST_JUMP = USUAL_JUMP / 3, 5 * USUAL_JUMP  # the second keeps a fault's start from hiding the rest
 JUMP_RATE = 0.08  # for each hour: the last half day
 
 
@@ -52,7 +52,7 @@ class ResidualVolatility:
             jump = (loss - self.last_loss) ** 2 * weight * self.last_weight / (weight + self.last_weight)
             self.square += JUMP_RATE * (min(jump, LARGEST_JUMP) - self.square)
         self.last_loss, self.last_weight = loss, weight
-        return USUAL_JUMP / max(self.square, LEAST_JUMP)
+        return USUAL_JUMP / max(self.square, MIN_JUMP)
 
 
 @dataclass(slots=True)
@@ -79,14 +79,14 @@ class LossCusum(CusumBank):
         self._follow(residuals, shift, sign)
         # Without a healthy neighbour, an hour may lower the CUSUM but not raise it. Otherwise suspects would deadlock.
         weight = residuals.weight or (WITHOUT_REFERENCE * residuals.lone_weight if shift < least else 0.0)
-        weight = steadiness * weight / (1 + steadiness * weight / MOST_WEIGHT)
+        weight = steadiness * weight / (1 + steadiness * weight / MAX_WEIGHT)
         if self.active:
             self.is_anemometer = self._anemometer_explains(sign)
             self._recover(now, weight, shift, scale)
             return
         self.evidence = self.gather(now, shift / scale, weight, TIERS)
         # Near rated power, a large share of the wind's power is hardly any energy.
-        if self.evidence > 1.0 and abs(self.lost_kwh) >= LEAST_ENERGY * (self.lost_kwh + self.made_kwh):
+        if self.evidence > 1.0 and abs(self.lost_kwh) >= MIN_ENERGY * (self.lost_kwh + self.made_kwh):
             # The onset of the greatest likelihood, so that a sudden loss is not dated from the poor days before it.
             onset = max(self.tests, key=lambda test: test.mean**2 * test.mass if test.total else 0.0).onset or now
             self.active, self.called, self.since, self.tests = True, time, onset.time, []
@@ -120,10 +120,10 @@ class LossCusum(CusumBank):
 
     def _anemometer_explains(self, sign: float) -> bool:
         """Whether the wind speed error accounts for the shift. A reading that is 6% high looks like a loss of 16%."""
-        if self.hours < LEAST_HOURS or not self.wind_mass or self.size <= 0.0:
+        if self.hours < MIN_HOURS_TO_NAME or not self.wind_mass or self.size <= 0.0:
             return False
         explained = self.wind_error / (abs(log(1 - sign * self.size)) / 3)
         if self.is_anemometer:
             return explained > STILL_EXPLAINS
         sd = (WIND_SCATTER**2 + HOURS_AS_ONE / self.wind_mass) ** 0.5
-        return not self.recovery.total and explained > EXPLAINS and self.wind_error > max(LEAST_WIND_ERROR, SURE * sd)
+        return not self.recovery.total and explained > EXPLAINS and self.wind_error > max(MIN_WIND_ERROR, SURE * sd)

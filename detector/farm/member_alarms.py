@@ -178,7 +178,7 @@ class MemberAlarms:
     def _tell_incidents(self, alarm: AlarmEvent, finding: Finding, time: float, is_event: bool) -> None:
         if not self._state.compares_nothing:
             cold, options = self._state.members[alarm.turbine].last_temperature, self.settings_of(alarm.turbine).alarms
-            entry = entry_of(alarm, replace(finding, air_temperature=cold), cold, options.icing_temperature)
+            entry = entry_of(alarm, replace(finding, air_temperature=cold), icing_temperature=options.icing_temperature)
             self._state.incidents.add(Report(max(time, self.judged_until), entry, is_event))
 
     def _rewind(self, name: str, member: Member, time: float, out: Output) -> None:

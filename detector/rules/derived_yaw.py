@@ -19,10 +19,10 @@ LARGEST_STEP = 0.15  # that one record adds or takes
 
 USUAL_SWING, USUAL_MOVE = 25.0, 45.0  # degrees of error, and of nacelle movement, that are everyday yawing
 RESTING = 2.0  # degrees of movement between two records
-LEAST_RECORDS, LEAST_RESTING = 288, 30  # before the difference is judged: two days of running
+MIN_RECORDS, MIN_RESTING = 288, 30  # before the difference is judged: two days of running
 # A controller turns toward a true error, which gives 0.1 to 0.5. Noise or a filtered heading gives about 0.
-LEAST_CORRELATION = 0.06
-LEAST_RELIABILITY = 0.45  # a sampled nacelle direction gives 0.7, and a controller's own heading under 0.4
+MIN_CORRELATION = 0.06
+MIN_RELIABILITY = 0.45  # a sampled nacelle direction gives 0.7, and a controller's own heading under 0.4
 RECENT_RECORDS = 72  # half a day
 
 
@@ -65,10 +65,10 @@ class VaneLikeness:
     @property
     def vane(self) -> float:
         """What a vane would probably have read in the last record; NaN if the difference tells nothing."""
-        if self.records < LEAST_RECORDS or self.product <= LEAST_CORRELATION * sqrt(self.square * self.move_square):
+        if self.records < MIN_RECORDS or self.product <= MIN_CORRELATION * sqrt(self.square * self.move_square):
             return nan
-        share = min(self.resting_square / self.square, 1.0) if self.resting_records >= LEAST_RESTING else 1.0
-        if share < LEAST_RELIABILITY:
+        share = min(self.resting_square / self.square, 1.0) if self.resting_records >= MIN_RESTING else 1.0
+        if share < MIN_RELIABILITY:
             return nan
         return self.last_error * share if abs(self.last_error) < USUAL_SWING else self.last_error
 

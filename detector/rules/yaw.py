@@ -16,7 +16,7 @@ from detector.signals import steered, wrap
 LIMIT = 60.0  # degrees beyond the allowance, summed over records
 SUSPICIOUS = LIMIT / 6  # from here on, a loss of power is left for this rule to explain
 CLIP = 25.0  # degrees: the most that one record adds
-LEAST_RECORDS = 3  # a gust front can turn the wind for two
+MIN_RECORDS = 3  # a gust front can turn the wind for two
 # Shares of `yaw_degrees`. A vane is steadier in a good wind, and an alarm ends well below where it begins.
 ALLOWANCE, LIGHT_WIND_ALLOWANCE, IN_LINE = 0.8, 0.95, 0.6
 GOOD_POWER = 0.2  # of rated
@@ -110,7 +110,7 @@ class Yaw(Rule):
         test, total = self.test, self.test.total
         allowance = least * (ALLOWANCE if reading.power > GOOD_POWER * reading.rated_power else LIGHT_WIND_ALLOWANCE)
         test.add(before, error, 1.0, allowance, most=CLIP)
-        self.active, self.recovered = test.total > LIMIT and test.mass >= LEAST_RECORDS, 0
+        self.active, self.recovered = test.total > LIMIT and test.mass >= MIN_RECORDS, 0
         return test.total > max(total, SUSPICIOUS)
 
     def _follow(self, error: float, least: float) -> None:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from detector.curve.saved import decode_curve
 from detector.errors import UnreadableState
-from detector.farm.stored import LearnedPart, MembersPart, StoredIncidents
+from detector.farm.state import LearnedPart, MembersPart, StoredIncidents
 from detector.records import HOUR, Evidence, Output
 from detector.settings import MAX_WINDOW
 from detector.state import schema

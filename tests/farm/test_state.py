@@ -9,7 +9,7 @@ import pytest
 from curvewatch.simulator import simulate
 from detector.errors import UnreadableState
 from detector.farm.farm import Farm
-from detector.farm.stored import VERSION
+from detector.farm.state import VERSION
 from detector.records import DAY, HOUR, Evidence, Output
 from detector.turbine import Turbine
 from tests.farm.farms import ONSET, START, fault, judge, plain, told

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from curvewatch.config import load_config
-from curvewatch.study.inputs import MAX_HIDDEN
+from curvewatch.study.model_settings import MAX_HIDDEN
 from tests.report.support import FLAGS, HOSTILE, farm, opened, saved
 from tests.support import curvewatch
 

@@ -7,10 +7,10 @@ from sklearn import metrics
 
 from curvewatch.simulator import RATED_POWER, Fault
 from curvewatch.study.comparison import choose, measure
+from curvewatch.study.detection import YawFault
 from curvewatch.study.holdout import GUARD, split
 from curvewatch.study.residuals import describe
 from curvewatch.study.subject import prepare
-from curvewatch.study.yaw_trials import YawFault
 from detector.settings import TurbineSettings
 from streams.files.dataset import Dataset
 from tests.report.support import day, farm

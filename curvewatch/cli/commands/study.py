@@ -35,8 +35,7 @@ def study(
     from curvewatch.cli.inputs import read_dataset
     from curvewatch.study import STUDIES
     from curvewatch.study.output import recommended_config, write_study
-    from curvewatch.study.result import CannotRun
-    from curvewatch.study.subject import prepare
+    from curvewatch.study.subject import CannotRun, prepare
     from detector.curve.refit import FitFailed
 
     names = _chosen(only, list(STUDIES))

@@ -12,8 +12,8 @@ from detector.gp.kernels import Array
 NEIGHBOURS = 4  # more add little, since the further ones share less
 NONE = -1
 HISTORY_HOURS = 14 * 24
-LEAST_HOURS = 60  # in which both ran
-LEAST_CORRELATION = 0.25  # turbines of one flat site reach 0.55 to 0.85, and strangers 0
+MIN_HOURS_TO_CORRELATE = 60  # in which both ran
+MIN_CORRELATION = 0.25  # turbines of one flat site reach 0.55 to 0.85, and strangers 0
 STANDARD_ERRORS = 2.0  # by which a new neighbour must exceed that
 BETTER_BY = 0.1  # a neighbour's tables take weeks to learn, so it gives way only to a clearly better one
 LONGEST_LAG = 14  # hours: the furthest that a time zone lies from UTC
@@ -34,11 +34,11 @@ def choose_neighbours(winds: Array, present: Array | None = None) -> Array:
         margins = STANDARD_ERRORS / np.sqrt(hours)
     chosen = np.full((NEIGHBOURS, winds.shape[1]), NONE, np.int32) if present is None else present.copy()
     for member, own in enumerate(chosen.T):
-        measured = np.where(hours[member] >= LEAST_HOURS, correlations[member], np.nan)
+        measured = np.where(hours[member] >= MIN_HOURS_TO_CORRELATE, correlations[member], np.nan)
         # A neighbour that has been stopped keeps its place until another wants it.
-        scores = np.where(own == NONE, -np.inf, np.where(np.isnan(measured[own]), LEAST_CORRELATION, measured[own]))
-        own[scores < LEAST_CORRELATION / 2] = NONE
-        proven = measured - margins[member] >= LEAST_CORRELATION
+        scores = np.where(own == NONE, -np.inf, np.where(np.isnan(measured[own]), MIN_CORRELATION, measured[own]))
+        own[scores < MIN_CORRELATION / 2] = NONE
+        proven = measured - margins[member] >= MIN_CORRELATION
         proven[[member, *own[own != NONE]]] = False
         for candidate in sorted(np.flatnonzero(proven), key=lambda other: -measured[other])[:NEIGHBOURS]:
             if measured[candidate] > scores[worst := scores.argmin()] + BETTER_BY:
@@ -51,7 +51,7 @@ def follow_farm(winds: Array) -> Array:
     changes = _wind_changes(winds)
     others = (known(changes).sum(1, keepdims=True) - known(changes)) / (np.isfinite(changes).sum(1, keepdims=True) - 1)
     correlations, hours = map(np.diagonal, _correlate(changes, others))
-    follows: Array = (hours >= LEAST_HOURS) & (correlations >= WEAK)
+    follows: Array = (hours >= MIN_HOURS_TO_CORRELATE) & (correlations >= WEAK)
     return follows
 
 
@@ -63,16 +63,18 @@ def clock_errors(winds: Array, before: Array) -> Array:
     changes = _wind_changes(winds)
     correlations, hours = _correlate(changes, changes)
     np.fill_diagonal(hours, 0)
-    measured = hours >= LEAST_HOURS
+    measured = hours >= MIN_HOURS_TO_CORRELATE
     unshifted = np.where(measured, correlations, 0.0).max(1)
     errors: Array = np.where(measured.any(1), 0.0, before)
     weak = np.flatnonzero(unshifted < WEAK)
     if len(weak) and len(errors) > 1:
-        best = np.maximum(unshifted[weak] + CLEARLY_BETTER, LEAST_CORRELATION)
+        best = np.maximum(unshifted[weak] + CLEARLY_BETTER, MIN_CORRELATION)
         for lag in (*range(-LONGEST_LAG, 0), *range(1, LONGEST_LAG + 1)):
             correlations, hours = _correlate(np.roll(changes[:, weak], -lag, axis=0), changes)
             hours[np.arange(len(weak)), weak] = 0
-            surely = np.where(hours >= LEAST_HOURS, correlations - STANDARD_ERRORS / np.sqrt(hours), 0.0).max(1)
+            surely = np.where(
+                hours >= MIN_HOURS_TO_CORRELATE, correlations - STANDARD_ERRORS / np.sqrt(hours), 0.0
+            ).max(1)
             errors[weak[surely > best]], best = lag, np.maximum(best, surely)
     return errors
 

@@ -20,12 +20,12 @@ from detector.gp.kernels import Array
 from detector.records import DAY
 
 ON_THE_SLOPE = 0.6  # sensitivity as a share of power: below it the curve flattens, and a misalignment costs less
-LEAST_WEIGHT = 0.05  # of a full record; near cut-in, power swings too wildly
+MIN_WEIGHT = 0.05  # of a full record; near cut-in, power swings too wildly
 SWING_CLIP = 0.5  # in the log of power
 SHARED_SWING = 0.85  # of the neighbours' mean swing, which has noise of its own
 WEEKS = 13  # whose scatter gives the interval: hours and days agree with each other too well
-LEAST_WEEKS = 3
-LEAST_SPREAD = 3000.0  # degrees², about three days of running, for a month to get an estimate
+MIN_WEEKS = 3
+MIN_SPREAD = 3000.0  # degrees², about three days of running, for a month to get an estimate
 MODEL_ERROR = 1.0  # degrees: cos² is not exact, and the neighbours' own offsets leak in
 KEPT_MONTHS = 120
 
@@ -41,7 +41,7 @@ def day_sums(rows: Array, tables: Tables, usable: Array) -> tuple[Array, Array]:
     theirs = tables.of_neighbours(swing)
     shared = known(theirs).sum(2) / np.isfinite(theirs).sum(2)
     sensitivity = mean(rows[SENSITIVITY], running) / mean(rows[ENERGY], running)
-    sloped = (sensitivity > ON_THE_SLOPE) & (mean(rows[WEIGHT], running) > LEAST_WEIGHT)
+    sloped = (sensitivity > ON_THE_SLOPE) & (mean(rows[WEIGHT], running) > MIN_WEIGHT)
     used = running & sloped & np.isfinite(shared) & (np.abs(rows[VANE]) < USUAL_VANE)
     vane, response = swings(rows[VANE], used), swings(power - SHARED_SWING * shared, used).clip(-SWING_CLIP, SWING_CLIP)
     spread = (vane**2).sum(0) * known(np.minimum(sensitivity, 1.0))
@@ -67,7 +67,7 @@ class OffsetEstimator:
             self.month, self.moment, self.spread = month, 0.0, 0.0
         self.moment += moment
         self.spread += spread
-        if len(self.weeks) >= LEAST_WEEKS and self.spread >= LEAST_SPREAD:
+        if len(self.weeks) >= MIN_WEEKS and self.spread >= MIN_SPREAD:
             if self.months and self.months[-1].month == month:
                 self.months.pop()
             degrees, margin = self.moment / self.spread, self._margin(self.spread)
@@ -76,7 +76,7 @@ class OffsetEstimator:
 
     def significant(self) -> float:
         """The offset of the last weeks, if its interval leaves out zero; otherwise NaN."""
-        if len(self.weeks) < LEAST_WEEKS:
+        if len(self.weeks) < MIN_WEEKS:
             return nan
         degrees, spread = self._recent()
         return degrees if abs(degrees) > self._margin(spread) else nan
