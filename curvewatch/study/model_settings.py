@@ -156,7 +156,7 @@ def _verdict(trials: dict[str, Trial], measures: dict[str, Measures]) -> tuple[s
         better = gain(trials[key].records, trials["wind_speed"].records)
         verdict += (
             f" “{INPUT_NAMES[key]}” is not advised{', though' if better.share > 0 else ':'} its RMSE is {better} "
-            f"than that of wind speed alone. It would hide {measures[key]['loss_hidden']:.0%} of a loss by expecting it, "
-            f"and more than {MAX_HIDDEN:.0%} is too much for a monitor."
+            f"than that of wind speed alone. It would hide {measures[key]['loss_hidden']:.0%} of a loss "
+            f"by expecting it, and more than {MAX_HIDDEN:.0%} is too much for a monitor."
         )
     return choice, verdict

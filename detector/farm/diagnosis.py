@@ -1,6 +1,6 @@
 """Turns a member's tests into findings, and chooses the one that its performance alarm names."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from math import expm1
 
@@ -66,11 +66,11 @@ def is_shared(member: Member, loss: Finding, neighbours: Neighbours) -> bool:
     return alarmed > 0 and (member.farm_wide or 2 * alarmed > len(neighbours))
 
 
-def is_local(loss: Finding, farm: Collection[Member], time: float) -> bool:
+def is_local(member: Member, loss: Finding, farm: Iterable[Member]) -> bool:
     """Whether most of the farm runs with no alarm and no such loss, and so can check one that neighbours share."""
-    others = [each.slow_loss for each in farm if time - each.last_ran <= RECENT and not each.alarmed_loss]
-    is_most = len(others) >= max(MIN_OTHERS, SHARED * sum(time - each.last_ran <= RECENT for each in farm))
-    return is_most and sum(others) / len(others) < SHARED * loss.loss
+    running = [each for each in farm if member.last_ran - each.last_ran <= RECENT]
+    others = [each.slow_loss for each in running if not each.alarmed_loss]
+    return len(others) >= max(MIN_OTHERS, len(running) / 2) and sum(others) / len(others) < SHARED * loss.loss
 
 
 def refuted_loss(loss: Finding, member: Member, neighbours: Neighbours) -> Finding:
@@ -127,7 +127,7 @@ def _beside_neighbours(loss: Finding, member: Member, neighbours: Neighbours, ti
         member.farm_wide = False  # the others have recovered, and this one has not
         member.is_ice &= time - member.last_cold <= RECENT
     yield (loss := _with_their_loss(loss, member.farm_wide, neighbours, time))
-    if member.is_ice and loss.kind != "icing":
+    if member.is_ice and loss.kind != "icing" and not member.loss.is_anemometer:
         evidence = loss.evidence | {"temperature": round(member.temperature, 1)}
         yield replace(
             loss, kind="icing", symptom="ice", evidence=evidence, frost_began=member.frost_began, on_top_of=None

@@ -127,7 +127,7 @@ class MemberAlarms:
         place = state.names.index(name)
         is_unchecked = KINDS[finding.kind].holds_power_down or (
             is_shared(member, finding, neighbours)
-            and not (state.tables.follows_farm[place] and is_local(finding, state.members.values(), state.clock))
+            and not (state.tables.follows_farm[place] and is_local(member, finding, state.members.values()))
         )
         if is_unchecked:
             episode.check = episode.check.skipping(finding.lost_kwh, state.clock)

@@ -5,8 +5,9 @@ from math import nan
 import pytest
 from msgspec.structs import replace
 
-from detector.alarms.wording import duration
-from detector.records import DAY, HOUR, Output
+from detector.alarms.explanation import with_cause
+from detector.alarms.wording import describe, duration
+from detector.records import DAY, HOUR, Condition, Finding, Output
 from detector.turbine import Turbine
 from tests.detector.turbines import (
     ONSET,
@@ -270,3 +271,21 @@ def test_an_alarm_counts_its_energy_once_through_a_change_of_cause(watch, first,
     lost = sum(was.power - now.power for was, now in zip(MONTH, records, strict=True)) / 6
     cleared = [event for event in watch(records).alarms if event.state == "cleared"]
     assert sum(event.lost_energy_kwh for event in cleared) == pytest.approx(lost, rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("kind", "days_after", "advice"),
+    [
+        ("underperformance", -2, "a change in its pitch setting. Ask whether the controller"),
+        ("underperformance", 10, ""),
+        ("derate", 10, "its hot gearbox. Check the component's cooling"),
+        ("stopped", -1, ""),
+        ("icing", 0, ""),
+    ],
+)
+def test_a_changed_control_or_a_hot_component_is_named_as_the_cause(kind, days_after, advice):
+    conditions = [Condition("control_change", "pitch", ONSET), Condition("overheating", "gearbox_temperature", ONSET)]
+    plain = Finding(kind, "", ONSET + days_after * DAY, HOUR)
+    found = with_cause(plain, None, conditions)
+    assert (bool(found.cause), advice in describe(found)) == (bool(advice), True)
+    assert with_cause(plain, found, []).cause == found.cause

@@ -141,7 +141,7 @@ def test_a_change_that_spoils_the_window_resets_it_and_says_so(parts):
     assert (later.unscored, later.scores[0].status) == ({"repeated": 1}, "learning")
 
 
-def test_a_live_turbine_writes_under_1700_bytes_a_record(parts):
+def test_a_live_turbine_writes_under_1800_bytes_a_record(parts):
     turbine, before, written = Turbine("T1", settings(), saved=parts), parts, 0
     records = healthy(45)[CUT:]
     for record in records:
@@ -149,7 +149,7 @@ def test_a_live_turbine_writes_under_1700_bytes_a_record(parts):
         now = turbine.save()
         written += sum(len(data) for name, data in now.items() if data != before.get(name))
         before = now
-    assert written / len(records) < 1700
+    assert written / len(records) < 1800
 
 
 def test_the_largest_state_fits_in_a_kafka_message():

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from curvewatch.simulator import simulate
+from detector.farm.confirmation import CLEAR_LOSS_COST
 from tests.detector.turbines import settings
 from tests.farm.farms import NAMES, ONSET, START, fault, judge, reports_of, told
 
@@ -34,7 +35,7 @@ def test_severity_follows_confirmation_and_then_cost(events):
     raised, warned, critical = first["info"], first["warning"], first["critical"]
     assert (raised.state, raised.evidence["awaits"]) == ("raised", "neighbours")
     assert (warned.evidence["confirmed"], raised.time < warned.time < critical.time) == ("neighbours", True)
-    assert warned.lost_energy_kwh >= RATED / 2
+    assert warned.lost_energy_kwh >= CLEAR_LOSS_COST * RATED
     assert critical.lost_energy_kwh >= 2 * RATED
 
 
@@ -71,3 +72,17 @@ def test_a_new_transfer_function_on_every_anemometer_puts_nobody_behind_its_neig
     _, out = judge([each for name in NAMES for each in reading_high(name)])
     assert not [event for event in out.alarms if "Behind its neighbours" in event.message]
     assert (out.incidents[-1].evidence["cause"], out.incidents[-1].turbines) == ("anemometers", 4)
+
+
+@pytest.mark.parametrize("is_real", [True, False], ids=["a loss", "high anemometers"])
+def test_the_rest_of_the_farm_checks_a_loss_that_all_neighbours_share(is_real):
+    names = [f"T{number:02}" for number in range(1, 12)]
+    hit = ["T01", *judge(told(names=names, days=20))[0].view().members["T01"].neighbours]
+    faults = [
+        fault("loss", 0.25, turbine=name) if is_real else fault("anemometer_low", -0.08, turbine=name) for name in hit
+    ]
+    farm, out = judge(told(*faults, names=names, days=54 if is_real else 48))
+    [alarm] = farm.view().members["T01"].open_alarms
+    assert (alarm.severity != "info", "confirmed" in alarm.evidence) == (is_real, is_real)
+    assert (alarm.lost_energy_kwh > RATED / 2) == is_real
+    assert {event.turbine for event in out.alarms} == set(hit)
