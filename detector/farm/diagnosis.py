@@ -33,7 +33,6 @@ RECENT = 3 * HOUR  # a neighbour that has not run since says nothing of the pres
 SHARED = 0.5  # of the member's loss: a neighbour that shows so much shares it
 NO_LONGER_SHARED = 0.3  # of the member's loss: well under SHARED, or the verdict would flicker with the weather
 MIN_SHARED = 0.06  # of the wind's power; less is everyday weather
-BEYOND_YAW = 0.2  # of the wind's power: a loss so far beyond what the angle costs is a fault of its own
 FAR_WORSE = 0.15  # of power: a new loss that exceeds a known one by so much is another fault, and not its weather
 SETTLED_ANGLE_HOURS = 7 * 24  # the first estimate of an angle rests on a day, so the one from a week is sent too
 
@@ -99,8 +98,7 @@ def _findings(member: Member, neighbours: Neighbours, time: float) -> Iterator[F
         yield from _beside_neighbours(own, member, neighbours, time)
     elif own:
         yield own
-    is_worse = own is not None and own.kind == "underperformance" and member.loss.size > heading.usual_cost + BEYOND_YAW
-    if heading.confirmed and not is_worse:
+    if heading.confirmed:
         yield _slipped_vane(heading, neighbours, time)
     # While a step in heading is on trial, a shift in power is part of its evidence.
     for source, test, sign in ((FARM_LOSS, member.loss, 1), (FARM_GAIN, member.gain, -1)):
