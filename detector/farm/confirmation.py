@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from detector.alarms.severity import LEAST_COST, full_load_hours
+from detector.alarms.severity import LEAST_COST, MIN_WIND_ERROR_TO_WARN, full_load_hours
 from detector.farm.comparison import power
 from detector.farm.comparison.hours import DayBuffer
 from detector.farm.comparison.tables import Tables
@@ -92,7 +92,7 @@ class PowerCheck:
             still_holds = seen > CONFIRMS * sd
         if self.confirmed and still_holds:
             evidence["confirmed"] = "neighbours"
-        awaits = "" if self.confirmed else self._awaited(finding, is_skipped)
+        awaits = "" if self.confirmed else self._awaited(finding, is_skipped, wind_error)
         return replace(finding, loss=loss, lost_kwh=self.settled + checked, evidence=evidence, awaits=awaits)
 
     def rules_out(self, share: float) -> bool:
@@ -130,7 +130,7 @@ class PowerCheck:
         seen_before, sd_before = self.at_raising or (0.0, 0.0)
         is_very_large = finding.loss > VERY_LARGE_LOSS
         goes_on = seen - seen_before > CONFIRMS * sqrt(max(sd**2 - sd_before**2, 0.0))
-        is_plain = goes_on or is_old or is_very_large or seen > SURELY * sd
+        is_plain = goes_on or (is_old and finding.loss < SMALL_LOSS) or is_very_large or seen > SURELY * sd
         needed = SMALL_LOSS_COST if finding.loss < SMALL_LOSS else LEAST_COST
         needed = CLEAR_LOSS_COST if is_very_large and seen > CLEARLY * sd else needed
         is_costly = full_load_hours(self._checked_kwh, finding.rated_power) >= (
@@ -138,7 +138,7 @@ class PowerCheck:
         )
         self.confirmed = (self.confirmed or (holds and is_plain and is_costly)) and not self.refuted
 
-    def _awaited(self, finding: Finding, is_skipped: bool) -> Literal["", "cost", "neighbours"]:
+    def _awaited(self, finding: Finding, is_skipped: bool, wind_error: float) -> Literal["", "cost", "neighbours"]:
         """What a loss that the neighbours have not confirmed still lacks for a warning."""
         if finding.kind == "yaw_misalignment":  # a direction shows it, and it loads the blades whatever it costs
             return ""
@@ -146,4 +146,5 @@ class PowerCheck:
         if KINDS[finding.kind].holds_power_down:
             return "cost" if cost < LEAST_COST else ""
         needed = LEAST_COST if finding.loss >= LARGE_LOSS else UNCHECKED_COST
-        return "neighbours" if self._can_tell or cost < needed else ""
+        reads_high = wind_error > MIN_WIND_ERROR_TO_WARN and not is_skipped  # against healthy neighbours
+        return "neighbours" if self._can_tell or cost < needed or reads_high else ""

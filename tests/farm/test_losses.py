@@ -66,7 +66,7 @@ def test_a_loss_on_every_turbine_alarms_and_says_so():
     for member in farm.view().members.values():
         [alarm] = member.open_alarms
         assert (alarm.kind, alarm.evidence["farm_wide"]) == ("underperformance", "true")
-        assert "farm-wide" in alarm.message
+        assert "share the loss" in alarm.message
 
 
 def test_near_frost_a_loss_on_every_turbine_is_ice():

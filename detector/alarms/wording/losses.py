@@ -9,12 +9,12 @@ _AWAITS = {
     "cost": " It has not cost enough for a warning yet.",
     "neighbours": " The neighbours' power has not confirmed a loss worth a warning yet.",
 }
-MIN_SHARED = 0.35  # of the loss that the message quotes: the neighbours must show so much for it to say "farm-wide"
+MIN_SHARED = 0.35  # of the loss that the message quotes: the neighbours must show so much for it to be called shared
 
 
 def beside_neighbours(finding: Finding) -> str:
     """Sentences on what the neighbours did meanwhile and what their power says, if the farm has looked."""
-    evidence, text = finding.evidence, " The loss is farm-wide." if _is_farm_wide(finding) else ""
+    evidence, text = finding.evidence, " Its neighbours share the loss." if _is_farm_wide(finding) else ""
     if "neighbour_loss" in evidence and finding.symptom != "behind_neighbours":
         theirs = _fact(finding, "neighbour_loss")
         did = (
@@ -22,7 +22,7 @@ def beside_neighbours(finding: Finding) -> str:
             if abs(theirs) >= MEASURABLE_LOSS
             else "lost nothing"
         )
-        text += f" Its neighbours ({evidence['neighbours']}) have lately {did}."
+        text += f" {'They' if text else 'Its neighbours'} ({evidence['neighbours']}) have lately {did}."
     if "confirmed" in evidence:
         return text + " The neighbours' power confirms the loss."
     return text + _AWAITS.get(str(evidence.get("awaits")), "")
