@@ -123,7 +123,7 @@ def _value(value: str | float) -> str:
 
 
 def _header(names: Iterable[str]) -> bytes:
-    return f"{','.join(names)}\n".encode()
+    return f"{','.join(map(_cell, names))}\n".encode(errors="replace")
 
 
 def _rows(columns: list[pa.Array]) -> bytes:
