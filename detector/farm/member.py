@@ -63,7 +63,10 @@ class Member:
         scale = options.min_loss / USUAL_MIN_LOSS * max(residuals.scatter / NOISY, 1.0)
         self.loss.update(time, residuals, 1.0, steadiness, scale)
         self.gain.update(time, residuals, -1.0, steadiness, scale)
+        had_slipped = self.heading.confirmed
         self.heading.update(time, residuals, options.yaw_degrees, self._follows_the_wind)
+        if had_slipped and not self.heading.active:  # the loss that it explained has ended with it
+            self.loss.reset()
         if not isnan(residuals.sliding_loss):
             self.recent_loss += RECENT_RATE * (residuals.sliding_loss - self.recent_loss)
             self.slow_loss += SLOW_RATE * (residuals.sliding_loss - self.slow_loss)
