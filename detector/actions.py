@@ -8,6 +8,7 @@ from datetime import datetime
 from math import cos, exp, hypot, isfinite, nan, radians, sqrt
 from typing import NamedTuple
 
+from detector.alarms.wording.phrases import cause_of
 from detector.farm.view import StandingOffset
 from detector.kinds import KINDS
 from detector.records import DAY, SIGNALS, AlarmEvent, Status
@@ -116,7 +117,9 @@ def _needs_a_visit(alarm: AlarmEvent, rules: Rules) -> bool:
 
 
 def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
-    evidence, text = alarm.evidence, KINDS[alarm.kind].advice
+    evidence, info = alarm.evidence, KINDS[alarm.kind]
+    cause, advice = cause_of(alarm.kind, str(evidence["cause"])) if "cause" in evidence else ("", "")
+    text = f"The likely cause is {cause}. {advice}" if cause else info.advice
     mwh = low = high = 0.0  # a sensor or a link costs no energy by itself
     if alarm.kind == "stopped":
         text, mwh = f"Return it to service. {text}", site.annual_mwh
@@ -131,11 +134,7 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
         text = f"Bring the nacelle back into the wind: it is {angle:.0f}° off. {text}"
         mwh, low, high = (_yaw_mwh(site, angle * (1 + side * ANGLE_ERROR)) for side in (0, -1, 1))
     elif KINDS[alarm.kind].is_running_loss:
-        text, (mwh, low, high) = f"Find the cause of the lost power. {text}", _loss_mwh(alarm, site)
-        if "cause" in evidence:
-            text = (
-                f"Have its {str(evidence['cause']).replace('_', ' ')} setting put back: the loss began when it changed."
-            )
+        text, (mwh, low, high) = text if cause else f"Find the cause of the lost power. {text}", _loss_mwh(alarm, site)
     elif alarm.kind == "heading_shift" and "heading_shift" in evidence:
         text = f"Check the wind vane and the yaw encoder: its heading has turned {evidence['heading_shift']:+.0f}°."
         high = _yaw_mwh(site, float(evidence["heading_shift"]))  # if the vane has slipped
@@ -143,7 +142,6 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
         text = _sensor_text(evidence) or text
     if "status" in evidence:
         text += f' Status: "{evidence["status"]}".'
-    info = KINDS[alarm.kind]
     is_young = alarm.time - alarm.since < (LASTING_IF_NAMED if info.is_named else LASTING)
     if alarm.kind == "stopped" or (info.is_running_loss and is_young):
         return Action(alarm.kind, text, nan, nan, nan, alarm.id, mwh * 24 / YEAR_HOURS)

@@ -38,7 +38,7 @@ class Analysis:
     @cached_property
     def ranking(self) -> list[Standing]:
         """The standings by farm, with the weakest first."""
-        return in_order([self.standings[name] for name in self.shown])
+        return in_order([self.standings[name] for name in self.shown if not self.accounts[name].periods.run.is_retired])
 
     @cached_property
     def odd_settings(self) -> list[OddSetting]:

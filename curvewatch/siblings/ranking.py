@@ -31,7 +31,8 @@ TITLES = {
 CURVE_PRIOR = 0.03, 2.0  # nacelle anemometers differ by a little over 1%
 POWER_PRIOR = 0.07, 2.0  # sites differ by 3% on a plain and by 15% on hills
 MIN_LOSS = 0.03  # of energy: less is not worth a visit, however sure
-MIN_WIND_ERROR = 0.03  # a nacelle anemometer is not calibrated better
+# A nacelle anemometer is not calibrated better than the first. The second is a bias, however much the others differ.
+MIN_WIND_ERROR, SURE_WIND_ERROR = 0.03, 0.07
 SHELTERED = 0.1  # of energy: so much is worth saying, also where all sites differ
 STRONG_ODDS = log(10)  # for one explanation over another
 
@@ -123,21 +124,23 @@ def _judge_all(group: Mapping[str, Turbine], views: Mapping[str, Views], weak: C
             curves = spread_of(np.array([views[other].curve.mean for other in others]), *CURVE_PRIOR)
             sites = spread_of(np.array([powers[other].mean for other in others]), *POWER_PRIOR)
             curve = Spread(curve.mean - curves.mean, hypot(curve.sd, curves.sd))
-            standings[name] = _judge(group[name], views[name], curve, Spread(power.mean, hypot(power.sd, sites.sd)))
+            wind_error = views[name].wind_ratio / float(np.median([views[other].wind_ratio for other in others])) - 1
+            spread = Spread(power.mean, hypot(power.sd, sites.sd))
+            standings[name] = _judge(group[name], views[name], curve, spread, wind_error)
     return standings
 
 
-def _judge(own: Turbine, views: Views, curve: Spread, power: Spread) -> Standing:
-    """Each view's sd is how far it lies from zero for a healthy rotor."""
+def _judge(own: Turbine, views: Views, curve: Spread, power: Spread, wind_error: float) -> Standing:
+    """Each view's sd is how far it lies from zero for a healthy rotor. `wind_error` would explain the curve."""
     weight = power.sd**2 / (curve.sd**2 + power.sd**2)
     rotor = Spread(weight * curve.mean + (1 - weight) * power.mean, weight**0.5 * curve.sd)
-    wind_error = views.wind_error
     anemometer = f"an anemometer that reads {abs(wind_error):.0%} {'high' if wind_error > 0 else 'low'}"
     # The log odds that the larger shortfall is that view's own fault, and not the rotor's, whatever its size.
     smaller = max(curve, power)
     doubt = ((curve.mean - power.mean) ** 2 / (curve.sd**2 + power.sd**2) - (smaller.mean / smaller.sd) ** 2) / 2
     rival = anemometer if smaller is power else "a sheltered site"
     seems_weak = rotor.mean < -max(OUTLIER * rotor.sd, MIN_LOSS)
+    seems_biased = abs(wind_error) > (MIN_WIND_ERROR if abs(curve.mean) > OUTLIER * curve.sd else SURE_WIND_ERROR)
     facts = f"Its curve is {_side(curve)} its siblings', and its power {_side(power)} its neighbours'."
 
     verdict: Verdict
@@ -147,7 +150,7 @@ def _judge(own: Turbine, views: Views, curve: Spread, power: Spread) -> Standing
             reason += f" Less likely, it is {rival}."
     elif seems_weak and doubt < STRONG_ODDS:
         verdict, reason = "unknown", f"{facts} The records cannot tell a weak rotor from {rival}."
-    elif abs(curve.mean) > OUTLIER * curve.sd and abs(wind_error) > MIN_WIND_ERROR and power.mean / curve.mean < 0.5:
+    elif seems_biased and power.mean / curve.mean < 0.5:
         verdict, rotor, reason = "anemometer", power, f"{facts} That is {anemometer}."
     elif power.mean < -min(SHELTERED, OUTLIER * power.sd) and curve.mean / power.mean < 0.5:
         verdict, rotor, reason = "site", curve, f"{facts} It gets less wind than they do."

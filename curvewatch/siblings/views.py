@@ -22,6 +22,8 @@ MIN_SPAN = 6  # weeks, from the first to the last that is used
 MIN_WEEKS = 4  # of those, with enough energy
 MIN_ENERGY = 2.0  # full-load hours in a week; less is mostly noise near cut-in
 MIN_STEP = 0.05  # of energy; siblings' curves drift apart by less with the seasons
+# Anemometers wander for weeks at a time. A step that the neighbours' power does not share must be so many times that.
+STEP_OVER_WANDER = 5.0
 STEP_ERRORS = 4.0  # standard errors, as the step is the largest of many that were tried
 MOST_NEIGHBOURS = 8  # siblings that stand in, where none of its neighbours is one
 
@@ -33,7 +35,23 @@ class Views(NamedTuple):
     curve: Spread  # against the group's median curve
     powers: dict[str, Spread]  # against each neighbour
     later_step: float  # of its curve after `span`, too lately to be ranked on
-    wind_error: float  # as a share, if its anemometer alone has moved its curve
+    wind_ratio: float  # its wind over that of the median curve, at equal power
+
+
+class Weekly(NamedTuple):
+    """Each week's log of a ratio of energies, or NaN, and the energy behind it."""
+
+    ratios: Floats
+    energy: Floats
+
+    def level(self, weeks: Weeks) -> Spread | None:
+        """These weeks' mean by energy, without outliers, and its standard error. None if too few are known."""
+        weeks = weeks[np.isfinite(self.ratios[weeks])]
+        if len(weeks) < MIN_WEEKS:
+            return None
+        sd = robust_sd(self.ratios[weeks])
+        kept = weeks[inliers(self.ratios[weeks], sd)]
+        return Spread(float(np.average(self.ratios[kept], weights=self.energy[kept])), sd / sqrt(len(weeks)))
 
 
 def measure(group: Mapping[str, Turbine], neighbours: Mapping[str, Sequence[str]], end: float) -> dict[str, Views]:
@@ -45,18 +63,20 @@ def measure(group: Mapping[str, Turbine], neighbours: Mapping[str, Sequence[str]
     made, expected = np.transpose([_by_curve(each, curve, year) for each in group.values()], (1, 0, 2))
     rated = np.array([[each.periods.rated_power] for each in group.values()])
     ratios = _less_week_effects(_log_ratios(made, expected, rated))
-    found = {}
+    wander = float(np.median([robust_sd(own[np.isfinite(own)]) for own in ratios if np.isfinite(own).any()] or [0]))
+    views = {}
     for row, (name, own) in enumerate(group.items()):
-        weeks, later_step = _since_last_step(ratios[row], np.flatnonzero(np.isfinite(ratios[row])))
-        if not _is_enough(weeks):
-            continue
-        span = Window(year.start + weeks[0] * WEEK, year.start + (weeks[-1] + 1) * WEEK)
         others = [each for each in neighbours[name] if each in group]
         others = others or [each for each in group if each != name][:MOST_NEIGHBOURS]
-        powers = {each: power for each in others if (power := _against(own, group[each], span))}
-        level = _level(ratios[row, weeks], expected[row, weeks])
-        found[name] = Views(span, level, powers, later_step, wind_ratio(own, curve, span) - 1)
-    return found
+        pairs = {each: _against(own, group[each], year) for each in others}
+        by_power = pd.DataFrame({each: pair.ratios for each, pair in pairs.items()})
+        power = (by_power - by_power.median()).median(axis="columns")
+        weeks, later_step = _since_last_step(ratios[row], power, np.flatnonzero(np.isfinite(ratios[row])), wander)
+        if _is_enough(weeks) and (level := Weekly(ratios[row], expected[row]).level(weeks)):
+            span = Window(year.start + weeks[0] * WEEK, year.start + (weeks[-1] + 1) * WEEK)
+            powers = {each: found for each, pair in pairs.items() if (found := pair.level(weeks))}
+            views[name] = Views(span, level, powers, later_step, wind_ratio(own, curve, span))
+    return views
 
 
 def _by_curve(own: Turbine, curve: "pd.Series[float]", year: Window) -> list[Floats]:
@@ -66,15 +86,13 @@ def _by_curve(own: Turbine, curve: "pd.Series[float]", year: Window) -> list[Flo
     return _weekly_kwh(own, rows, year, own.periods.power[rows], np.interp(wind[rows], curve.index, curve))
 
 
-def _against(own: Turbine, other: Turbine, span: Window) -> Spread | None:
+def _against(own: Turbine, other: Turbine, year: Window) -> Weekly:
     """Its energy against a neighbour's, while both ran freely."""
-    rows = own.usable & span.holds(own.periods.time)
+    rows = own.usable & year.holds(own.periods.time)
     theirs = other.at(own.periods.time[rows], np.where(other.usable, other.periods.power, np.nan))
     rows[rows] = both = np.isfinite(theirs)
-    made, expected = _weekly_kwh(own, rows, span, own.periods.power[rows], theirs[both])
-    ratios = _log_ratios(made, expected, own.periods.rated_power)
-    weeks = np.isfinite(ratios)
-    return _level(ratios[weeks], expected[weeks]) if weeks.sum() >= MIN_WEEKS else None
+    made, expected = _weekly_kwh(own, rows, year, own.periods.power[rows], theirs[both])
+    return Weekly(_log_ratios(made, expected, own.periods.rated_power), expected)
 
 
 def _weekly_kwh(own: Turbine, rows: Mask, span: Window, *powers: Floats) -> list[Floats]:
@@ -95,7 +113,7 @@ def _less_week_effects(ratios: Floats) -> Floats:
     return table.to_numpy()
 
 
-def _since_last_step(ratios: Floats, weeks: Weeks) -> tuple[Weeks, float]:
+def _since_last_step(ratios: Floats, power: "pd.Series[float]", weeks: Weeks, wander: float) -> tuple[Weeks, float]:
     """The weeks since its curve last stepped, as a repair or a new anemometer makes it do (binary segmentation).
 
     If those are too few, it gives the weeks before the step, and the step's size.
@@ -109,19 +127,18 @@ def _since_last_step(ratios: Floats, weeks: Weeks) -> tuple[Weeks, float]:
     earlier, later = values[:split], values[split:]
     step = float(np.median(later) - np.median(earlier))
     scatter = robust_sd(np.concatenate([earlier - np.median(earlier), later - np.median(later)]))
-    if abs(step) > max(MIN_STEP, STEP_ERRORS * scatter * sqrt(1 / len(earlier) + 1 / len(later))):
+    is_rotor = step and (power[weeks[split:]].median() - power[weeks[:split]].median()) / step > 0.5
+    if abs(step) > max(
+        MIN_STEP,
+        0.0 if is_rotor else STEP_OVER_WANDER * wander,
+        STEP_ERRORS * scatter * sqrt(1 / len(earlier) + 1 / len(later)),
+    ):
         if _is_enough(weeks[split:]):
-            return _since_last_step(ratios, weeks[split:])
+            return _since_last_step(ratios, power, weeks[split:], wander)
         if _is_enough(weeks[:split]):
-            return _since_last_step(ratios, weeks[:split])[0], step
+            return _since_last_step(ratios, power, weeks[:split], wander)[0], step
     return weeks, 0.0
 
 
 def _is_enough(weeks: Weeks) -> bool:
     return len(weeks) >= MIN_WEEKS and bool(weeks[-1] - weeks[0] + 1 >= MIN_SPAN)
-
-
-def _level(ratios: Floats, energy: Floats) -> Spread:
-    """The weeks' mean by energy, without outliers, and its standard error."""
-    kept = inliers(ratios, robust_sd(ratios))
-    return Spread(float(np.average(ratios[kept], weights=energy[kept])), robust_sd(ratios) / sqrt(len(ratios)))

@@ -81,8 +81,10 @@ class Uplift:
 
     @property
     def anemometer_moved(self) -> bool:
-        """Whether its own curve tells another story than its references do."""
-        return abs(self.own_curve - self.fit.share) > self.estimate.margin
+        """Whether its own curve tells another story than its references do, or shows under half of a clear change."""
+        estimate = self.estimate
+        is_unconfirmed = estimate.is_significant and self.own_curve / estimate.share < 0.5
+        return is_unconfirmed or abs(self.own_curve - estimate.share) > estimate.margin
 
     @property
     def days_to_wait(self) -> float:
