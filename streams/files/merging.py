@@ -1,7 +1,7 @@
 """Merges the rows of all tables into one, sorted by time, with one row for each turbine and timestamp."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,7 +32,7 @@ class Rows:
     statuses: dict[str, pd.Categorical]
 
 
-def merge(parts: Sequence[Rows], findings: Findings) -> pd.DataFrame:
+def merge(parts: Sequence[Rows], findings: Findings, named: Collection[str]) -> pd.DataFrame:
     """Return the table of a `Dataset`. The signals are removed from `parts`, so a large file is not held twice."""
     names = sorted({name for part in parts for name in part.names.names})
     index = {name: code for code, name in enumerate(names)}
@@ -54,8 +54,8 @@ def merge(parts: Sequence[Rows], findings: Findings) -> pd.DataFrame:
         "turbine": pd.Categorical.from_codes(turbines, pd.Index(names)).remove_unused_categories(),
     }
     components = {name: None for part in parts for name in part.signals if is_component(name)}
-    # A turbine's first components are watched, so the drive train comes before the cabinets.
-    for signal in (*SIGNALS, *sorted(components, key=lambda name: not _DRIVE_TRAIN.search(name))):
+    # A turbine's first components are watched, so those that the user `named` and the drive train come first.
+    for signal in (*SIGNALS, *sorted(components, key=lambda name: (name not in named, not _DRIVE_TRAIN.search(name)))):
         if any(signal in part.signals for part in parts):
             values = [
                 part.signals.pop(signal) if signal in part.signals else np.full(len(part.times), np.nan)

@@ -82,7 +82,7 @@ def read_files(
             each.times = _period_starts(each.times, each.names.codes)
         for warning in plausibility.warnings(each.signals, elevation):
             findings.note(each.place, warning)
-    table = merge(rows, findings)
+    table = merge(rows, findings, settings.named)
     for signal in REQUIRED:
         if table[signal].isna().all():
             raise BadInput(

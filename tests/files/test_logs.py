@@ -185,6 +185,7 @@ NESTED = {
     "cause, turbine": heading("Grid") + heading("T01") + stops(2) + heading("Work") + heading("T01") + stops(41)
     + heading("T02") + stops(1),
     "another turbine": heading("T01") + stops(41, 2) + heading("Clara") + stops(3) + heading("T02") + stops(1),
+    "a stop under no heading": stops(4) + heading("T01") + stops(41, 2) + heading("T02") + stops(1),
     "spelled otherwise": heading("WTG 1") + stops(41, 2) + heading("WTG 2") + stops(1),
     "sums below": stops(41, 2) + heading("Total T01") + stops(1) + heading("Total T02"),
     "sums above and below": "T01,,,,,\n" + stops(41, 2) + heading("Total T01") + "Page 2,,,,,\nT02,,,,,\n" + stops(1),
@@ -200,6 +201,11 @@ def test_numbered_stops_belong_to_the_turbine_of_their_heading(tmp_path, shape):
         "T01": ["Service"] * 2,
         "T02": ["Service"],
     }
+
+
+def test_a_heading_may_stand_after_its_subtotals(tmp_path):
+    log = "Hours,Device,Start,End,Message\n2,Hilltop,,,\n2,T02,,,\n2,1,2021-02-13 10:00,2021-02-13 12:00,Service\n"
+    assert list(read(save(tmp_path, log))) == ["T02"]
 
 
 def test_a_subheading_is_the_message_of_stops_that_have_none(tmp_path):

@@ -77,11 +77,11 @@ def _is_data(row: Row) -> bool:
 
 def _is_heading(row: Row, header: Row) -> bool:
     """Whether a row below the header starts a section: a name with a number in it, or a name with subtotals."""
-    filled = [at for at, cell in enumerate(row) if cell]
-    if not filled or not any(header[filled[0] : filled[0] + 1]) or is_unit(row[filled[0]]):
+    labels = [at for at, cell in enumerate(row) if cell and not SUBTOTAL.fullmatch(cell)]
+    has_amount = any(re.fullmatch(r"[\d.,:]+", cell) for cell in row)
+    if not 0 < len(labels) <= 1 + has_amount or not any(header[labels[0] : labels[0] + 1]) or is_unit(row[labels[0]]):
         return False
-    label, *others = (row[at] for at in filled)
-    return all(SUBTOTAL.fullmatch(cell) for cell in others) and bool(others or re.search(r"\d", label))
+    return any(re.search(r"\d", cell) for cell in row)
 
 
 def _heads_numbers(row: Row, matcher: HeaderMatcher) -> bool:

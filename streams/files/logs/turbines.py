@@ -20,6 +20,7 @@ _EVERY = re.compile(
 _TOTAL = r"(?i)\b(?:grand |sub-?)?(?:totals?|totale|summe|gesamt|sum)\b(?: (?:for|of))?|合计|小计"
 _PAGE = r"(?i)(?:page|seite|p[aá]gina)\b"
 _SERIAL = r"(?:#|N[or]\.? ?)?[\d.]*"  # of a line: 41, #41 or 3.2
+_NO_HEADING = "stops under no heading"
 _FEWEST_NUMBERED = 3  # lines
 _MOST_TURBINES = 500  # in one log; more numbers than that count something else
 
@@ -35,7 +36,9 @@ def with_headings(lines: pd.DataFrame, place: str, turbines: Sequence[str], find
     names = lines["turbine"]
     if (sections := _sections(headings, is_event, turbines)) is not None:
         findings.note(place, "A turbine's name on a line of its own holds for the lines that it heads or sums up.")
-        lines = lines.assign(turbine=names.mask(names.str.fullmatch(_SERIAL), sections["turbine"]))
+        # A blank name would hold for all turbines, which a numbered stop above the first heading does not.
+        above = sections["turbine"].mask((sections["turbine"] == "") & (names != ""), _NO_HEADING)
+        lines = lines.assign(turbine=names.mask(names.str.fullmatch(_SERIAL), above))
         lines = lines.assign(message=lines["message"].mask(lines["message"] == "", sections["subheading"]))
     elif _counts_lines(lines[is_event], turbines):
         findings.note(place, "The column for the turbine only numbers the lines, and is not used.")
