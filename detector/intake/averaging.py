@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from math import atan2, cos, degrees, isfinite, nan, radians, sin
 
-from detector.intake.registers import LEAST_WRAPPED, unwrapped, unwrapped_pitch, unwrapped_power
+from detector.intake.registers import MIN_WRAPPED, unwrapped, unwrapped_pitch, unwrapped_power
 from detector.records import HOUR, PERIOD, SIGNALS, Output, Record
 from detector.signals import COMPONENT, DECLARED, MAX_COMPONENTS, RANGES
 
@@ -84,7 +84,7 @@ class Averager:
         for signal in SIGNALS:
             value = getattr(record, signal)
             low, high = RANGES[signal]
-            if value > LEAST_WRAPPED and signal == "power":
+            if value > MIN_WRAPPED and signal == "power":
                 value = unwrapped_power(value, record.wind_speed, None)
             elif signal == "pitch":
                 value = unwrapped_pitch(value)

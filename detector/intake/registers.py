@@ -16,19 +16,19 @@ from detector.signals import RANGES, Record
 
 # What a register of 16 or 32 bits wraps at, and its last digit, with each usual scale.
 WRAPS = tuple((2**bits * digit, digit) for bits in (16, 32) for digit in (0.001, 0.01, 0.1, 1.0, 10.0))[1:]
-LEAST_WRAPPED = 600.0  # no smaller value can have wrapped
+MIN_WRAPPED = 600.0  # no smaller value can have wrapped
 OWN_USE = 0.05  # of rated power, and of the wrap: the most that a standing turbine draws
 USUAL_RATED_POWER = 2000.0  # kW, for when none is given
-NO_WIND = 3.5  # m/s; no turbine makes LEAST_WRAPPED kW in less
+NO_WIND = 3.5  # m/s; no turbine makes MIN_WRAPPED kW in less
 LOWEST_PITCH, FEATHERED_PAST = RANGES["pitch"][0], 180.0  # degrees
 OVERLOAD = 1.3  # of rated power: no converter gives that for ten minutes
-LEAST_EXPECTED = 0.05  # of rated power; in less wind the ratio to the curve is too noisy to tell a scale
+MIN_EXPECTED = 0.05  # of rated power; in less wind the ratio to the curve is too noisy to tell a scale
 USUAL_RATIO = 2.5  # times the curve, or that part of it: this needs no other scale to explain it
-MOST_DECADES = 6.5  # from W to MW
+MAX_DECADES = 6.5  # from W to MW
 FIT_SIGMAS, FIT_SHARE = 3.0, 0.1  # a record fits a scale within so many σ of the curve, plus this share of it
 # Before there is a curve, a cubic one stands in. It reaches rated power at this wind speed, and errs by this share.
 RATED_WIND, CUBIC_ERROR = 11.5, 0.15
-MOST_EXCESS = 0.4  # of rated power, over the curve: a correction that gives more is wrong
+MAX_EXCESS = 0.4  # of rated power, over the curve: a correction that gives more is wrong
 WORKING_PITCH = 35.0  # degrees; blades that are pitched further drive no generator
 REGULATING_PITCH = 3.0  # degrees; above it, in wind that gives rated power, the blades hold the power level
 # Records in a row that confirm a scale: if the power cannot be true, if the blades are at work, and otherwise.
@@ -36,8 +36,8 @@ FEW_RECORDS, SOME_RECORDS, MANY_RECORDS = 3, 4, 12
 LONGEST_RUN = 36  # records, for a scale that has another explanation
 ICY = 3.0  # °C, below which ice on blades or cups can pass for a factor of ten for some hours
 # Student's t of the correlation with the curve, which a cap or a standing meter's trickle lacks.
-LEAST_T, LEAST_T_AT_ONCE = 4.5, 1.0
-LEAST_SPREAD = 1.05  # the run's highest power over its lowest, below rated wind
+MIN_T, MIN_T_AT_ONCE = 4.5, 1.0
+MIN_SPREAD = 1.05  # the run's highest power over its lowest, below rated wind
 MISS_COST = 3  # records of the run, for one that does not fit
 TENTH = 0.1  # this scale can also be a cap or a loss
 HUNDREDTH, EXACT = 0.01, 0.04  # this one can be a stop's trickle, so the run's energy must fit within that share
@@ -61,7 +61,7 @@ def unwrapped_pitch(pitch: float) -> float:
     """The negative angle that a pitch beyond feathered stands for, as 358 does for -2. NaN if there is none."""
     if LOWEST_PITCH <= pitch <= FEATHERED_PAST:
         return pitch
-    pitch = unwrapped(pitch, LOWEST_PITCH) if pitch > LEAST_WRAPPED else pitch - 360.0
+    pitch = unwrapped(pitch, LOWEST_PITCH) if pitch > MIN_WRAPPED else pitch - 360.0
     return pitch if LOWEST_PITCH <= pitch <= 0.0 else nan
 
 
@@ -101,10 +101,10 @@ class PowerScaleCheck:
         if has_no_curve := isnan(expected):
             expected = rated * (min(reading.wind_speed, RATED_WIND) / RATED_WIND) ** 3
             sigma = CUBIC_ERROR * expected
-        if self.scale < 1.0 and reading.power > expected + MOST_EXCESS * rated:
+        if self.scale < 1.0 and reading.power > expected + MAX_EXCESS * rated:
             self.scale, self.run = 1.0, []
             return
-        if not expected > LEAST_EXPECTED * rated or any(fault.signal == "wind_speed" for fault in reading.faults):
+        if not expected > MIN_EXPECTED * rated or any(fault.signal == "wind_speed" for fault in reading.faults):
             return
         reported = reading.power * self.scale
         scale = self._fitting_scale(reported, expected, sigma)
@@ -120,7 +120,7 @@ class PowerScaleCheck:
 
     def _fitting_scale(self, reported: float, expected: float, sigma: float) -> float:
         """The power of ten at which a record lies on the curve, or else the scale in force."""
-        if not 10.0**-MOST_DECADES < reported / expected < 10.0**MOST_DECADES:
+        if not 10.0**-MAX_DECADES < reported / expected < 10.0**MAX_DECADES:
             return self.scale
         scale: float = 10.0 ** round(log10(reported / expected))
         fits = abs(reported / scale - expected) < FIT_SIGMAS * sigma + FIT_SHARE * expected
@@ -128,9 +128,9 @@ class PowerScaleCheck:
 
     def _is_confirmed(self, reading: Reading) -> bool:
         reported, expected = zip(*self.run, strict=True)
-        records, rated, least_t = len(self.run), reading.rated_power, LEAST_T
+        records, rated, least_t = len(self.run), reading.rated_power, MIN_T
         is_flat = min(expected) > (1 - FIT_SHARE) * rated
-        if max(reported) <= min(reported) * (1.0 if is_flat else LEAST_SPREAD):  # a mark, a counter or a cap
+        if max(reported) <= min(reported) * (1.0 if is_flat else MIN_SPREAD):  # a mark, a counter or a cap
             return False
         if self.candidate == 1.0 or max(reported) > OVERLOAD * rated:
             return records >= FEW_RECORDS
@@ -144,7 +144,7 @@ class PowerScaleCheck:
             return records >= SOME_RECORDS and max(reported) < (1 + FIT_SHARE) * min(reported)
         else:
             # A run that fits from its first record is one trial and not many, and comes before a stop's alarm.
-            needed, least_t = (MANY_RECORDS, LEAST_T) if self.has_missed else (SOME_RECORDS, LEAST_T_AT_ONCE)
+            needed, least_t = (MANY_RECORDS, MIN_T) if self.has_missed else (SOME_RECORDS, MIN_T_AT_ONCE)
         if records < needed or min(expected) == max(expected):
             return False
         r = correlation(reported, expected)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import inf, isclose, isnan, nan
 
 from detector.intake.reading import Fault
-from detector.intake.registers import LEAST_WRAPPED, OVERLOAD, unwrapped
+from detector.intake.registers import MIN_WRAPPED, OVERLOAD, unwrapped
 from detector.records import DAY, HOUR, Record
 from detector.signals import COMPONENT, MAX_COMPONENTS, RANGES
 
@@ -110,7 +110,7 @@ class ComponentChecks:
         trusted = {}
         for name, given in values.items():
             if check := self.checks.get(name):
-                if not low <= (value := unwrapped(given, low) if given > LEAST_WRAPPED else given) <= high:
+                if not low <= (value := unwrapped(given, low) if given > MIN_WRAPPED else given) <= high:
                     faults.append(Fault(name, "impossible", record.timestamp))
                 elif value == check.value and name in self.frozen:
                     faults.append(Fault(name, "frozen", check.since))

@@ -10,7 +10,7 @@ from detector.intake.gap_fill import CALM, GapFillCheck
 from detector.intake.rated import RatedPower
 from detector.intake.reading import Fault, Reading
 from detector.intake.registers import (
-    LEAST_WRAPPED,
+    MIN_WRAPPED,
     NO_WIND,
     USUAL_RATIO,
     PowerScaleCheck,
@@ -61,7 +61,7 @@ class Sensors:
         faults: list[Fault] = []
         given, rated_power = given_rated_power or nan, given_rated_power or self.rated.estimate
         idle = RUNNING * rated_power if rated_power > 0.0 else IDLE
-        if power > LEAST_WRAPPED and not (wind >= NO_WIND and power <= given):
+        if power > MIN_WRAPPED and not (wind >= NO_WIND and power <= given):
             power = unwrapped_power(power, wind, given_rated_power)
         doubtful = self.gap_fill.check(record, self.wind.repeat_rate, faults)
         if power <= idle and power == self.meter.value:
@@ -139,7 +139,7 @@ class Sensors:
             error = (direction - nacelle) % 360.0
             # A controller that reports its own heading as the wind's gives zero.
             should_move = producing and error > 0.0 and "wind_direction" not in record.held
-        elif error > LEAST_WRAPPED:
+        elif error > MIN_WRAPPED:
             error = unwrapped(error, -180.0)
         if should_move and not self.vane.is_valid(error, record, faults):
             error = nan
@@ -149,7 +149,7 @@ class Sensors:
 
     def _weather(self, record: Record, pressure: float, height: float, faults: list[Fault]) -> tuple[float, float]:
         """The temperature, if this record measured it, and the best air density."""
-        if (measured := record.temperature) > LEAST_WRAPPED:
+        if (measured := record.temperature) > MIN_WRAPPED:
             measured = unwrapped(measured, RANGES["temperature"][0])
         thermometer = self.thermometer
         trusted = not isnan(measured) and thermometer.is_valid(measured, record, faults)

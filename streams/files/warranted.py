@@ -19,8 +19,8 @@ _POWER = re.compile(r"(?i)power|leistung|puissance|potencia|output|功率|(?<![a
 _OTHER = re.compile(r"(?i)coeff|(?<![a-z])c[_ ]?[pte](?![a-z])|thrust|sound|noise|dB|rotor|rpm|reactive|beiwert|std")
 _DENSITY = re.compile(r"(?<![\d.,])([01][.,]\d{1,3})(?!\d)")
 _FEWEST = 4
-_MOST_MW = 30.0  # an unlabelled power below this is in MW, unless the rated power says otherwise
-_MOST_KW = 50_000.0
+_MAX_MW = 30.0  # an unlabelled power below this is in MW, unless the rated power says otherwise
+_MAX_KW = 50_000.0
 
 
 class _Names(HeaderMatcher):
@@ -67,7 +67,7 @@ def _curve(sheet: Sheet, rated_power: float | None, density: float) -> tuple[Flo
     twice = np.append(np.diff(wind) == 0, False)
     if (clash := twice & (power > 0)).any():
         raise BadInput(f"{place}: gives two powers for {wind[clash][0]:g} m/s. Keep the table of one curve only.")
-    if wind[0] < 0 or wind[-1] > 60 or power.max() > _MOST_KW:
+    if wind[0] < 0 or wind[-1] > 60 or power.max() > _MAX_KW:
         raise BadInput(
             f"{place}: runs to {wind[-1]:g} m/s and {power.max():g} kW, which is no power curve. "
             'Head its columns "wind speed (m/s)" and "power (kW)", or with the units that they have.'
@@ -112,6 +112,6 @@ def _fix(sheet: Sheet) -> str:
 def _scale(most: float, rated_power: float | None) -> float:
     """Return the factor to kW (from W, kW, MW, percent or a share) that puts the curve's top nearest rated power."""
     if not rated_power:
-        return 1e3 if most < _MOST_MW else 1e-3 if most > _MOST_KW else 1.0
+        return 1e3 if most < _MAX_MW else 1e-3 if most > _MAX_KW else 1.0
     scales = [1.0, 1e-3, 1e3, *([rated_power / most] if most in (1, 100) else [])]
     return min(scales, key=lambda scale: abs(np.log(most * scale / rated_power)))

@@ -31,7 +31,7 @@ LONG_AGO = 6 * HOUR  # values from so far back are no stragglers but another str
 MISDATED = 30 * DAY  # a value so far ahead of those that follow it is dropped
 CROWDED = 16  # waiting values of one signal, beyond which old ones are cleared away
 # Waiting values of one signal. The state then still fits in one Kafka message.
-MOST_WAITING, MOST_TEXTS, MOST_TEMPERATURES = 3000, 50, 200
+MAX_WAITING, MAX_TEXTS, MAX_TEMPERATURES = 3000, 50, 200
 
 
 def is_missing(value: float | str) -> bool:
@@ -237,7 +237,7 @@ class Assembly:
         return record_of(time, turbine, values, tuple(held))
 
     def _is_full(self) -> bool:
-        return any(len(self.tracks[signal].waiting) > MOST_WAITING for signal in REQUIRED if signal in self.tracks)
+        return any(len(self.tracks[signal].waiting) > MAX_WAITING for signal in REQUIRED if signal in self.tracks)
 
     def _thin(self, timing: Timing) -> None:
         """Drop old values of the other signals while no wind speed or power comes. Only the latest can matter."""
@@ -246,7 +246,7 @@ class Assembly:
             if signal in REQUIRED or len(waiting) <= CROWDED:
                 continue
             oldest = min(self.front, waiting[-CROWDED][0] - timing.wait) - timing.step
-            most = MOST_TEXTS if signal in STATUSES else MOST_TEMPERATURES if is_component(signal) else MOST_WAITING
+            most = MAX_TEXTS if signal in STATUSES else MAX_TEMPERATURES if is_component(signal) else MAX_WAITING
             count = max(bisect_left(waiting, oldest, key=itemgetter(0)), len(waiting) - most)
             for time, value in waiting[:count]:
                 track.use(time, value, timing.step / 2)

@@ -23,8 +23,8 @@ from streams.messages.readings import ABOVE_MARKS
 from streams.parsing.components import Component
 from streams.parsing.fields import STATUSES
 
-MOST_BYTES = 4096
-MOST_FIELDS = 300  # messages with yet others take the general path
+MAX_BYTES = 4096
+MAX_FIELDS = 300  # messages with yet others take the general path
 _BRACKET = ord("[")
 _Name = Annotated[str, Meta(max_length=LONGEST_NAME)]
 _Reading = Annotated[float, Meta(ge=ABOVE_MARKS)]
@@ -76,14 +76,14 @@ class FastPath:
 
     def read(self, data: bytes) -> Item | None:
         # The decoder passes over other fields without a look at their depth or encoding.
-        if len(data) > MOST_BYTES or not data.isascii():
+        if len(data) > MAX_BYTES or not data.isascii():
             return None
         if (data.rfind(b"{") or _BRACKET in data) and data.count(b"{") + data.count(b"[") > MAX_DEPTH:
             return None
         try:
             return self._item(self._decode(data))
         except (ValueError, Rejected) as error:
-            if str(error).startswith("Object contains unknown field") and len(self._fields) < MOST_FIELDS:
+            if str(error).startswith("Object contains unknown field") and len(self._fields) < MAX_FIELDS:
                 self._add_fields(data)
             return None
 
@@ -97,7 +97,7 @@ class FastPath:
             names = msgspec.json.decode(data, type=dict[str, msgspec.Raw])
         except ValueError:
             return
-        for name in [name for name in names if name not in self._paths.values()][: MOST_FIELDS - len(self._fields)]:
+        for name in [name for name in names if name not in self._paths.values()][: MAX_FIELDS - len(self._fields)]:
             key, other = f"field{len(self._fields)}", self._mapping.other(name) if is_other(name) else None
             self._others += [(len(self._fields), other)] if other else []
             self._fields.append((key, _Reading, nan) if other else (key, Any, None))

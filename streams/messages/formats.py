@@ -22,7 +22,7 @@ _SIGNS = (
     (rb"[^{\[\x00-\x08,;\t]+([,;\t][^\x00-\x08,;\t]*){2}", f"CSV. {_OF_THE_PRODUCER}"),
     (rb"[\x08\x09\x0a\x0d].*[\x00-\x08\x10-\x1f]", "Protobuf with no schema id. Send the Confluent wire format"),
 )
-_MOST_FIELDS = 20  # enough to be sure
+_MAX_FIELDS = 20  # enough to be sure
 _VARINT = rb"[\x80-\xff]{0,9}[\x00-\x7f]"
 # The low three bits of a field's first byte give its kind: a varint, 8 bytes, a size and so many bytes, or 4 bytes.
 _FIELD = re.compile(
@@ -55,7 +55,7 @@ def _is_protobuf(body: bytes) -> bool:
     """Whether the indexes of a message type come first, and then whole fields up to the very end."""
     at = 1 + body[0] // 2 if body else 0
     fields = 0
-    while fields < _MOST_FIELDS and (field := _FIELD.match(body, at)):
+    while fields < _MAX_FIELDS and (field := _FIELD.match(body, at)):
         size = sum((byte & 0x7F) << 7 * place for place, byte in enumerate(field["size"] or b""))
         at, fields = field.end() + size, fields + 1
-    return fields == _MOST_FIELDS or (fields > 0 and at == len(body))
+    return fields == _MAX_FIELDS or (fields > 0 and at == len(body))

@@ -18,7 +18,7 @@ from streams.parsing.components import Component, component_of
 from streams.parsing.fields import GENERATOR_SPEED, NONE, REQUIRED, STATUSES, RatedPower
 from streams.parsing.units import find_unit
 
-LEAST_WAIT = 10.0  # seconds
+MIN_WAIT = 10.0  # seconds
 COMPONENT_HOLD = 1800.0  # seconds; temperatures move slowly, and many plants send them less often than power
 NO_TURBINE = re.compile(r"(?i)total|substation|meter|^(sum|grid|poi|pcc|ppc|(wind)?(farm|park|plant|site))\D*$")
 _READINGS = (*SIGNALS, *STATUSES)
@@ -68,7 +68,7 @@ class Mapping:
 
     def _timing(self, step: float) -> Timing:
         layout = self.layout
-        wait = max(step / 2, LEAST_WAIT if layout.wait_seconds is None else layout.wait_seconds)
+        wait = max(step / 2, MIN_WAIT if layout.wait_seconds is None else layout.wait_seconds)
         holds = {signal: layout.hold(signal) for signal in SIGNALS}
         holds |= dict.fromkeys([*STATUSES, *(signal for signal in _STEADY if holds[signal] >= DAY)], inf)
         named = [

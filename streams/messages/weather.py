@@ -13,7 +13,7 @@ from streams.messages.settings import Mast
 from streams.parsing.fields import WEATHER
 
 FINEST = 60.0  # seconds; weather changes slowly, so the first value of each minute is kept
-MOST_VALUES = 600_000  # of one signal: over a year of minutes, in 10 MB
+MAX_VALUES = 600_000  # of one signal: over a year of minutes, in 10 MB
 
 
 class _Series:
@@ -26,8 +26,8 @@ class _Series:
             return
         self.times.insert(at, time)
         self.values.insert(at, value)
-        if len(self.times) > MOST_VALUES:
-            del self.times[: MOST_VALUES // 10], self.values[: MOST_VALUES // 10]
+        if len(self.times) > MAX_VALUES:
+            del self.times[: MAX_VALUES // 10], self.values[: MAX_VALUES // 10]
 
 
 class Weather:

@@ -14,7 +14,7 @@ from streams.parsing.units import Unit, units_of
 
 _LARGEST_TURBINE = 40_000.0  # kW
 _SMALLEST_TURBINE = 30.0  # a size below this is as likely to be in MW
-_MOST_SHARE = 1.1  # of rated power
+_MAX_SHARE = 1.1  # of rated power
 _OTHER_SCALE = 30.0  # times below the highest rows: between a factor of ten and one of a hundred
 _FOLLOWS_WIND = 0.8  # rank correlation
 _VARIED = 10  # distinct values, or records
@@ -86,7 +86,7 @@ def power_unit(size: PowerScale, rated_power: float | None) -> Unit:
         return watt if size.rated > _LARGEST_TURBINE else kilowatt
     unit = min((kilowatt, watt, megawatt), key=lambda unit: abs(np.log(unit.convert(size.rated) / rated_power)))
     too_little = unit.convert(size.rated) < 0.7 * rated_power
-    if unit == megawatt and size.most <= _MOST_SHARE and (too_little or unit.convert(size.most) > 1.1 * rated_power):
+    if unit == megawatt and size.most <= _MAX_SHARE and (too_little or unit.convert(size.most) > 1.1 * rated_power):
         if _is_share(size, per_unit):
             return per_unit
         if too_little:
@@ -102,7 +102,7 @@ def power_unit(size: PowerScale, rated_power: float | None) -> Unit:
 
 def _is_share(size: PowerScale, unit: Unit) -> bool:
     """Whether full wind gives about 1. The estimate of that is rough, as turbines reach it at 9 to 15 m/s."""
-    return unit.convert(size.most) <= _MOST_SHARE and 0.5 < unit.convert(size.rated) < 2
+    return unit.convert(size.most) <= _MAX_SHARE and 0.5 < unit.convert(size.rated) < 2
 
 
 def check_power(size: PowerScale, unit: Unit, rated_power: float | None) -> None:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from detector.errors import UnreadableState
 from detector.records import DAY, SIGNALS, Record
-from streams.messages.assembly import MOST_WAITING, PART, Assembly
+from streams.messages.assembly import MAX_WAITING, PART, Assembly
 from streams.messages.items import Parts, Timing
 from streams.parsing.fields import STATUSES
 
@@ -103,7 +103,7 @@ def test_one_value_from_next_year_closes_nothing_and_blocks_nothing():
 @pytest.mark.parametrize("signal", [W, T, "status"])
 def test_a_signal_that_comes_alone_cannot_fill_the_state(signal):
     feed = Feed(step=1, wait=DAY)
-    feed.send(*((time, signal, "x" * 200 if signal in STATUSES else 1.0) for time in range(2 * MOST_WAITING)))
+    feed.send(*((time, signal, "x" * 200 if signal in STATUSES else 1.0) for time in range(2 * MAX_WAITING)))
     assert len(feed.assembly.save()) < 70_000
 
 

@@ -22,7 +22,7 @@ from streams.parsing.fields import STATUSES
 from streams.parsing.units import units_of
 from streams.wire import iso_time
 
-_MOST_NAMES = 200
+_MAX_NAMES = 200
 _SKIPPED = {
     "other_tag": "are of tags or fields that are not used",
     "bad_quality": "have a bad quality flag, or are no number",
@@ -77,9 +77,9 @@ def _show_layout(plan: Plan, topics: list[str]) -> list[str]:
     mapping, seen = run.decoder.reader(topics[0]).mapping, plan.fields.get(topics[0], [])
     if not run.gives_values(topics[0]):
         say(f"\nNothing is understood in {title}", style="bold")
-        say(f" - Fields seen: {some(seen, _MOST_NAMES) or 'none'}.")
+        say(f" - Fields seen: {some(seen, _MAX_NAMES) or 'none'}.")
         if texts := plan.texts.get(topics[0]):
-            say(f" - Texts seen, which may be tags: {some(texts, _MOST_NAMES)}.")
+            say(f" - Texts seen, which may be tags: {some(texts, _MAX_NAMES)}.")
         return []
     sources = [source for source in run.sources.values() if source.topics & set(topics)]
     table(
@@ -88,7 +88,7 @@ def _show_layout(plan: Plan, topics: list[str]) -> list[str]:
         list(_rows(mapping, proposal, sources)),
     )
     if unused := proposal.unused if proposal else _unused(mapping, seen):
-        say(f" Not used (--column SIGNAL=NAME takes one): {some(unused, _MOST_NAMES)}.")
+        say(f" Not used (--column SIGNAL=NAME takes one): {some(unused, _MAX_NAMES)}.")
     notes = ["Envelopes of Kafka Connect or Debezium are taken off."] * mapping.layout.unwrap
     notes += ["Numbers have a decimal comma."] * mapping.layout.decimal_comma
     if timing := mapping.timing:

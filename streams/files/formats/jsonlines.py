@@ -19,8 +19,8 @@ _BETWEEN = r"(?:[\s,\[\]]++|(?://|#|```)[^\n]*+)*+"
 _SKIP = re.compile(_BETWEEN)
 _START = re.compile(_BETWEEN + r'\{\s*["\']')
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-_MOST_BROKEN = 1_000
-_MOST_SHARED = 2_000_000  # the rows of one object's list, times the fields around it
+_MAX_BROKEN = 1_000
+_MAX_SHARED = 2_000_000  # the rows of one object's list, times the fields around it
 
 
 def is_json(text: Text) -> bool:
@@ -60,7 +60,7 @@ def _objects(text: Text, place: str, findings: Findings) -> Iterator[dict[str, A
         if (skipped := _SKIP.match(buffer, at)) and skipped.end() > at:
             at = skipped.end()
             continue
-        if at == len(buffer) or len(broken) > _MOST_BROKEN:
+        if at == len(buffer) or len(broken) > _MAX_BROKEN:
             break
         record, end = _decode(buffer, at)
         if end - at > limits.LINE:
@@ -71,7 +71,7 @@ def _objects(text: Text, place: str, findings: Findings) -> Iterator[dict[str, A
             read += 1
             yield record
         at = end
-    if len(broken) > min(_MOST_BROKEN, max(3, 0.02 * read), read):
+    if len(broken) > min(_MAX_BROKEN, max(3, 0.02 * read), read):
         raise BadInput(f"{place}: line {broken[0]:,} and others are not JSON objects. Write one object to a line.")
     if broken:
         findings.dropped["not JSON"] += len(broken)
@@ -101,7 +101,7 @@ def _records(record: dict[str, Any], place: str) -> list[dict[str, str]]:
     flat = _flat(record)
     for values in columns.values():
         if len(values) > max(1, len(flat)) and all(isinstance(value, dict) for value in values):
-            limits.check_size(place, len(values), len(flat), _MOST_SHARED)
+            limits.check_size(place, len(values), len(flat), _MAX_SHARED)
             return [flat | _flat(value) for value in values]
     return [flat]
 

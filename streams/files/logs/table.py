@@ -38,7 +38,7 @@ OFF = (
     r"|恢复|复位)$"
 )
 _HEADING_COLUMNS = 3
-_MOST_LABELS = 2  # cells of text in a heading
+_MAX_LABELS = 2  # cells of text in a heading
 _TEXTS = ("turbine", "code", "message", "category", "kind", "switch")
 _UNITS = {
     "ms|milliseconds?": 1e-3,
@@ -146,7 +146,7 @@ def _headings(columns: list[Cells], untimed: Mask, texts: pd.DataFrame) -> list[
     for row in np.flatnonzero(untimed).tolist():
         labels = [text for own in columns if (text := own.text(row)) and not SUBTOTAL.fullmatch(text)]
         # "Turbine:" and "Total" may stand in a cell of their own.
-        if 0 < len(labels) <= _MOST_LABELS and re.search(r"[^\W\d]", label := " ".join(labels)):
+        if 0 < len(labels) <= _MAX_LABELS and re.search(r"[^\W\d]", label := " ".join(labels)):
             headings[row] = tidy_name(label)
     # A heading may also span the times of its events. It then has a name where they have a number, and no message.
     is_event = (texts["message"] + texts["code"] != "").to_numpy(bool)

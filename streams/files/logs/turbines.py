@@ -21,8 +21,8 @@ _TOTAL = r"(?i)\b(?:grand |sub-?)?(?:totals?|totale|summe|gesamt|sum)\b(?: (?:fo
 _PAGE = r"(?i)(?:page|seite|p[aá]gina)\b"
 _SERIAL = r"(?:#|N[or]\.? ?)?[\d.]*"  # of a line: 41, #41 or 3.2
 _NO_HEADING = "stops under no heading"
-_FEWEST_NUMBERED = 3  # lines
-_MOST_TURBINES = 500  # in one log; more numbers than that count something else
+_MIN_NUMBERED = 3  # lines
+_MAX_TURBINES = 500  # in one log; more numbers than that count something else
 
 
 def with_headings(lines: pd.DataFrame, place: str, turbines: Sequence[str], findings: Findings) -> pd.DataFrame:
@@ -75,11 +75,11 @@ def _is_a_turbine(text: str, turbines: Sequence[str]) -> bool:
 def _counts_lines(lines: pd.DataFrame, turbines: Sequence[str]) -> bool:
     """Whether the names run 1, 2, 3 down the lines. A stop of all turbines does too, but at one time."""
     names = lines["turbine"]
-    if len(names) < _FEWEST_NUMBERED or not names.str.fullmatch(r"[0-9]{1,9}").all():
+    if len(names) < _MIN_NUMBERED or not names.str.fullmatch(r"[0-9]{1,9}").all():
         return False
     runs_on = names.astype(int).diff().dropna().abs().eq(1).all() and names.is_unique
     at_once = lines["start"].max() - lines["start"].min() < HOUR
-    is_serial = (runs_on and not at_once) or names.nunique() > _MOST_TURBINES
+    is_serial = (runs_on and not at_once) or names.nunique() > _MAX_TURBINES
     return bool(is_serial and not all(_same(name, turbines) for name in names))
 
 

@@ -28,7 +28,7 @@ from streams.parsing.headers import (
 from streams.parsing.vocabulary import WORD_KEYS, tokens
 
 WIND_DEPENDENT = ("power", "pitch")  # so their values can choose between columns
-_MOST_CANDIDATES = 8
+_MAX_CANDIDATES = 8
 _LEADING_NAME = re.compile(r"(?!(?i:temp|tmp))[^\W\d_]{1,12}[ _-]?\d+(?=[\W_])")
 _OTHERS = ("timestamp", "zone", "turbine", "farm", "quality", "year", "month", "day", "hour", "minute", "second")
 
@@ -193,7 +193,7 @@ def _numbered(found: Candidates) -> bool:
 def _best(signal: str, found: Candidates) -> Candidates:
     best = next(iter(found.values())).rank
     # The generator's speed stays a candidate, as the rotor's column may be empty.
-    if signal == "rotor_speed" or (signal in WIND_DEPENDENT and best >= 0 and len(found) <= _MOST_CANDIDATES):
+    if signal == "rotor_speed" or (signal in WIND_DEPENDENT and best >= 0 and len(found) <= _MAX_CANDIDATES):
         return found
     return {position: match for position, match in found.items() if match.rank == best}
 

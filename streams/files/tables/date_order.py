@@ -14,7 +14,7 @@ from streams.parsing.cells import Floats
 
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _LEAP = 26  # days: a step of a month, less the rest of both days
-_MOST_LEAPS = 1_000  # that are looked at
+_MAX_LEAPS = 1_000  # that are looked at
 
 
 class Dates(NamedTuple):
@@ -96,7 +96,7 @@ def _swapped(times: Floats) -> tuple[date, date, bool] | None:
     steps = np.diff(times)
     if (steps < 0).sum() > (steps > 0).sum():  # the newest row comes first
         times, steps = times[::-1], -steps[::-1]
-    leaps = np.flatnonzero(np.abs(steps) > _LEAP * DAY)[:_MOST_LEAPS]
+    leaps = np.flatnonzero(np.abs(steps) > _LEAP * DAY)[:_MAX_LEAPS]
     spans = [float(np.ptp(run)) for run in np.split(times, leaps + 1)]
     closed = []
     for at, row in enumerate(leaps.tolist()):

@@ -16,7 +16,7 @@ FLAGGED = "flagged bad"  # stands in place of the value, and so is listed among 
 _FLAG = re.compile(
     r"(?i)quality|qualit[äé]t?|qual|(?<![a-z])q[cf]|valid(ity)?|questionable|good|flag|status|质量码?|品质"
 )
-_MOST_FLAGS = 50  # kinds of flag in a column
+_MAX_FLAGS = 50  # kinds of flag in a column
 
 
 def find_flags(
@@ -62,7 +62,7 @@ def apply_flags(sheet: Sheet, position: int, flags: Cells, values: Cells, findin
 
 def _flagged_rows(flags: Cells, values: Cells, header: str) -> tuple[Mask, list[str]] | None:
     """The rows that are flagged as bad, and their flags. None if the column cannot be understood as flags."""
-    if len(flags.texts) > _MOST_FLAGS:
+    if len(flags.texts) > _MAX_FLAGS:
         return None
     texts = flags.texts.to_pylist()
     # An empty flag means "left out when good" only beside a value.

@@ -25,12 +25,12 @@ from streams.parsing.units import Unit
 
 _MARK = r"[-+−]?\d[\d ]*([.,]\d{3})*([.,]\d+)?([eE][-+]?\d+)?|#.*|\[-?\d+\].*|-?1\.#.*"
 _NO_POWER = re.compile(r"(?i)(?<![a-z])([km]?wh|[km]?var?h?)(?![a-z])")
-_LEAST_ROWS = 200
-_MOST_ROWS = 50_000
+_MIN_ROWS = 200
+_MAX_ROWS = 50_000
 _CLEAR = 0.88  # a scatter this much smaller is no matter of two meters on one cable
 _CHANCE = 5.0  # over the root of the rows: about three standard errors of the ratio of two scatters
 _CALCULATED = 0.01  # no measurement lies this close to a curve
-_MOST_KINDS = 5_000
+_MAX_KINDS = 5_000
 _FRACTION = r"^-?\d+[.,]\d*[1-9]"  # a measurement, not a code
 _ORDER = re.compile(r"(?i)curtail|limit|derat|reduc|bridage|abregel|限")
 
@@ -140,8 +140,8 @@ def _closest_to_curve(wind_speed: Floats, columns: Mapping[int, Floats], well_na
     sets no standard unless it is among `well_named`.
     """
     rows = np.flatnonzero(np.logical_and.reduce([wind_speed > 0, *map(np.isfinite, columns.values())]))
-    rows = rows[:: len(rows) // _MOST_ROWS + 1]
-    if len(rows) < _LEAST_ROWS:
+    rows = rows[:: len(rows) // _MAX_ROWS + 1]
+    if len(rows) < _MIN_ROWS:
         return list(columns)
     # Rows of one wind speed are shuffled, or a smoothed column would gain from its neighbours in time.
     rows = np.random.default_rng(0).permutation(rows)
@@ -160,7 +160,7 @@ def _step(values: Floats) -> float:
 
 def read_status(header: str, cells: Cells, power: Floats | None) -> pd.Categorical | None:
     """Each row's status, with "" for normal running. None if the column holds something else."""
-    if not is_amount(header) and (len(cells.texts) > _MOST_KINDS or matches(cells.texts, _FRACTION).mean() > 0.5):
+    if not is_amount(header) and (len(cells.texts) > _MAX_KINDS or matches(cells.texts, _FRACTION).mean() > 0.5):
         return None
     labels = [status_text(header, text) for text in cells.texts.to_pylist()]
     codes, distinct = pd.factorize(np.array(["", *labels], dtype=object))

@@ -15,7 +15,7 @@ _WORDS = r"(opc_?|data_?|is_?)?(quality|qualit[äé]t?|qual|qc|qf|q|good|bad|inv
 _ENDS = r"(_?(code|flag))?(\.(code|symbol|value|string|int|int_?value))?$"
 _FLAG = re.compile(rf"(?i)(^|[._ ]|(?<=[a-z])(?=(?-i:[A-Z]))){_WORDS}{_ENDS}")
 _STATUS = re.compile(rf"(?i)(^|[._ ]|(?<=[a-z])(?=(?-i:[A-Z])))status{_ENDS}")
-_MOST_KINDS = 50
+_MAX_KINDS = 50
 
 Values = Mapping[str, Sequence[Any]]  # by path
 
@@ -76,7 +76,7 @@ def good_flags(flagged: Iterable[tuple[Any, Any]], path: str) -> tuple[str, ...]
 
 
 def _kinds(values: Sequence[Any]) -> bool:
-    return 0 < len(set(map(flag_text, values))) <= _MOST_KINDS
+    return 0 < len(set(map(flag_text, values))) <= _MAX_KINDS
 
 
 def _subject(path: str) -> str:

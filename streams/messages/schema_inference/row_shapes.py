@@ -18,7 +18,7 @@ from streams.parsing.fields import REQUIRED, WEATHER
 from streams.parsing.vocabulary import words
 
 Fields = Mapping[Path, list[Any]]  # each with its values
-_MOST_KINDS = 20_000  # of text in a field that holds tags
+_MAX_KINDS = 20_000  # of text in a field that holds tags
 
 
 class Decoded(NamedTuple):
@@ -124,7 +124,7 @@ class _Signals:
             if text in self._given
             or (len(text) <= LONGEST_NAME and text.isprintable() and re.search(r"[^\W\d_TZ]", text))
         )
-        if len(texts) > _MOST_KINDS:
+        if len(texts) > _MAX_KINDS:
             return set()
         # A field with units in it is none with tags.
         found = {self.of(tag) for tag in tags if tag.lower() not in ("kw", "mw", "w")}

@@ -20,7 +20,7 @@ _VALUE = re.compile(
     r"|(double|float|int|long|number|numeric|num|string|str|boolean)_?(val(ue)?)?|)[\W_]*"
 )
 _NEUTRAL = re.compile(r"(?i)(^|\.)(sensors?|signals|data|values|fields|measurements|readings|telemetry|site)\.$")
-_MOST_PIECES = 16
+_MAX_PIECES = 16
 
 
 class ParsedName(NamedTuple):
@@ -44,7 +44,7 @@ def named(name: str) -> ParsedName | None:
     >>> named("Site.K1.Wind_Speed.Value")[1:], named("K1_Reactive_Power"), named("K1.WindSpeed.Max")
     (('Site.K1.', 'Wind_Speed.Value', ''), None, None)
     """
-    spans = [piece.span() for piece in _PIECE.finditer(name)][-_MOST_PIECES:]
+    spans = [piece.span() for piece in _PIECE.finditer(name)][-_MAX_PIECES:]
     pieces = [name[start:end] for start, end in spans]
     owners = [_is_turbine(piece, following) for piece, following in pairwise([*pieces, ""])]
     for first, last in _runs(len(spans)):

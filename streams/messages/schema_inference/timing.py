@@ -15,7 +15,7 @@ from detector.records import DAY, HOUR, PERIOD, SIGNALS
 from streams.messages.assembly import is_missing
 from streams.messages.errors import Rejected
 from streams.messages.items import Parts
-from streams.messages.mapping import LEAST_WAIT
+from streams.messages.mapping import MIN_WAIT
 from streams.messages.reader import TIMESTAMP, is_metadata
 from streams.messages.values import TimeParser
 from streams.parsing.fields import REQUIRED
@@ -150,7 +150,7 @@ def infer_timing(messages: list[list[Parts]]) -> InferredTiming:
     notes = [] if any(gaps.values()) else ["No signal came twice, so a record is taken to be due every ten minutes."]
     lags = sorted(_delays(messages))
     lag = lags[len(lags) * 99 // 100] if lags else 0.0
-    wait = min(ceil(1.5 * lag), DAY) if lag > max(LEAST_WAIT, step / 2) else None
+    wait = min(ceil(1.5 * lag), DAY) if lag > max(MIN_WAIT, step / 2) else None
     holds, said = _holds(series, gaps, step)
     return InferredTiming(step, wait, holds, notes + said)
 
