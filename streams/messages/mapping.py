@@ -167,10 +167,14 @@ class Mapping:
         words = str(tag)[end:] if self._other_tags.pattern.endswith(".*") else str(tag)[:start]
         if not (other := self.other(words.strip("./:_- "))) or not is_component(other.name):
             return None
+        if end and (not re.search(r"\d", match["turbine"]) or "mast" in match["turbine"].lower()):
+            return None  # it may be no turbine, and must not start one
         return other.name, turbine_name(match["turbine"]) if end else "", other
 
     def _find_other(self, name: str) -> Component | None:
         """What a field or tag holds that the layout does not name, and in which unit."""
+        if listed := next((key for key in self.layout.components if name in self.names[key]), None):
+            return Component(listed, None)  # `input.temperatures` gives a tag without its turbine
         found = Component("rotor_speed", None) if name == GENERATOR_SPEED else component_of(name)
         is_named = any(path.rpartition(".")[2] == name for paths in self.names.values() for path in paths)
         if not found or is_named or found.name in self.layout.columns:

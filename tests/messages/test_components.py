@@ -80,9 +80,16 @@ def test_a_slow_tag_holds_and_delays_no_record():
     assert [OIL in record.temperatures for record in found[::2]] == [False] * 3 + [True] * 3 + [False] * 2
 
 
-def test_a_substations_tag_makes_no_turbine():
+def test_a_listed_tag_is_found_on_every_turbine():
+    template = "Site.{turbine}.{name}"
+    found = records(tags(template, lambda _: {"TT401": 61.0}), tagged(template), temperatures=("TT401",))
+    assert [record.temperatures for record in found[-2:]] == [{"tt_401_temperature": 61.0}] * 2
+
+
+@pytest.mark.parametrize("source", ["Substation1", "MetMast1", "Workshop"])
+def test_another_devices_tag_makes_no_turbine(source):
     decoder = Decoder(InputSettings(), FeedSettings(layouts=(tagged("Site.{turbine}.{name}"),)))
-    (item,) = decoder.read(message({"tag": "Site.Substation.TrafoTemp", "time": START, "value": 50.0}))
+    (item,) = decoder.read(message({"tag": f"Site.{source}.TrafoTemp", "time": START, "value": 50.0}))
     assert item.reason == "other_tag"
 
 

@@ -153,7 +153,8 @@ def _column(choice: "Choice") -> list[object]:
 
 def _show_components(dataset: "Dataset") -> None:
     first = {choice.field: choice for choice in reversed(dataset.columns)}
-    if rows := [_column(first[name]) for name in dataset.components]:
+    chosen = (first[name] for name in dataset.components)
+    if rows := [_column(each._replace(header="the same") if each.header == each.field else each) for each in chosen]:
         table("Component temperatures to watch (input.temperatures adds others)", ["Signal", "Column", "Unit"], rows)
 
 
