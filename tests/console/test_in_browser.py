@@ -279,7 +279,8 @@ def test_every_energy_is_a_sum_of_the_loss_events(page, state):
     stops = [each for each in alarms if each["kind"] == "stopped"]
     expect(page.locator("#kinds tr", has_text="Stopped")).to_contain_text(total(stops))
     page.goto("/")
-    expect(page.locator("#totals")).to_contain_text(total(each for each in alarms if not each["cleared"]))
+    lines = [each for each in alarms + incidents if not (each["cleared"] or each.get("incident"))]
+    expect(page.locator("#totals")).to_contain_text(total(lines))
     members = [each for each in alarms if each["incident"] == reviewed["incident"]]
     expect(page.locator("#new tr", has_text=LATER).locator("td.n")).to_have_text(total(members))
     open_alarm(page, LATER)

@@ -69,6 +69,7 @@ def fleet(farm: str | None = None) -> str:
     if farm is not None:
         find_farm(farm)
     still_open = [entry for entry in fleet.open_entries() if farm in (None, entry.farm)]
+    entries = [entry for entry in still_open if not fleet.is_covered(entry)]
     cleared = (
         entry
         for entry in fleet.entries(fleet.clock - LATELY)
@@ -78,8 +79,8 @@ def fleet(farm: str | None = None) -> str:
     return _page(
         "fleet.html",
         farm=farm,
-        entries=[entry for entry in still_open if not fleet.is_covered(entry)],
-        lost_kwh=booked().total(each for each in still_open if each.turbine),
+        entries=entries,
+        lost_kwh=booked().total(entries),
         cleared=nlargest(MOST_LATELY, cleared, key=lambda entry: entry.history.end),
         farms=[each for each in farm_overviews(fleet, still_open) if farm in (None, each.name)],
     )
