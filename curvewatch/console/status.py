@@ -19,7 +19,7 @@ from curvewatch.results.alarm_history import (
 )
 from detector.farm.view import MemberView
 from detector.kinds import KINDS, RANK, Severity
-from detector.records import AlarmEvent, IncidentEvent, TurbineView
+from detector.records import PERIOD, AlarmEvent, IncidentEvent, TurbineView
 from streams.muting import Muting
 from streams.notes import Note, NoteBook
 
@@ -94,9 +94,9 @@ class Entry:
         return [each for each in self.turbines if each.back == inf]
 
     def duration(self, clock: float) -> float:
-        """Seconds from its onset until the trouble ended, or so far."""
+        """Seconds from its onset until the trouble ended, or until the end of the newest record."""
         history = self.history
-        return (max(clock, history.latest.time) if history.is_open else history.ended) - history.since
+        return (max(clock, history.latest.time) + PERIOD if history.is_open else history.ended) - history.since
 
     @property
     def is_waiting(self) -> bool:
