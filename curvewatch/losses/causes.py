@@ -222,9 +222,8 @@ def _stops(found: Attribution, own: Periods, neighbours: Sequence[Neighbour], po
     begins = standing & ~np.append(False, standing[:-1])
     spell, (cut_outs, onset_wind) = np.cumsum(begins), own.cut_outs
     storm = np.isin(spell, spell[cut_outs]) & (own.wind >= settings.cut_out - RESTART_MARGIN)
-    is_early = (onset_wind < settings.cut_out - EARLY_CUT_OUT) & ~cut_out_alike(
-        neighbours, own.time[cut_outs], onset_wind
-    )
+    is_early = onset_wind < settings.cut_out - EARLY_CUT_OUT
+    is_early &= ~cut_out_alike(neighbours, own.time[cut_outs], onset_wind)
     early = np.flatnonzero(np.isin(spell, spell[cut_outs[is_early]]) & storm & standing)
     storm[early] = ~run_on(neighbours, own.time[early], own.wind[early])
     iced |= np.isin(spell, spell[begins & icing])

@@ -11,7 +11,7 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
-from curvewatch.losses.causes import CODE, SOURCE, STOPS, Attribution
+from curvewatch.losses.causes import CODE, LOST, SOURCE, Attribution
 from curvewatch.losses.neighbours import Neighbour, estimate
 from curvewatch.losses.periods import LULL, SAME_CAP, Floats, Mask, Periods, last_where
 from detector.records import DAY, HOUR
@@ -41,7 +41,7 @@ def estimate_the_rest(found: Attribution, own: Periods, farm: Sequence[Periods])
     A stop goes by the rest of the farm, if any of it has records. Otherwise it is the month's mean power, drawn
     towards the power just before and after. With no mean either, a stop's loss is unknown.
     """
-    stops = found.caused_by(*STOPS)
+    stops = found.standing & found.caused_by(*LOST)
     if len(rows := np.flatnonzero((found.source == SOURCE["nothing"]) & stops)):
         others = [Neighbour(each, each.potential, own.rated_power / each.rated_power) for each in farm]
         power = estimate(others, found.time[rows], own.rated_power)
@@ -73,7 +73,7 @@ def estimate_the_rest(found: Attribution, own: Periods, farm: Sequence[Periods])
 
 def name_silent_stops(found: Attribution, own: Periods) -> None:
     """Give downtime without records to the alarm of its silence. A link that keeps failing is not to blame for it."""
-    rows = np.flatnonzero(_silent(found, own) & found.caused_by(*STOPS))
+    rows = np.flatnonzero(_silent(found, own) & found.caused_by(*LOST))
     for place, alarm in enumerate(own.alarms if len(rows) else ()):
         if alarm.kind == "no_data" and "outages" not in alarm.latest.evidence:
             found.alarm[rows[slice(*found.time[rows].searchsorted([alarm.since, alarm.ended]))]] = place

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from curvewatch.losses.categories import Label
-from curvewatch.losses.causes import CAUSES, CODE, STOPS, Attribution
+from curvewatch.losses.causes import CAUSES, CODE, LOST, STOPS, Attribution
 from curvewatch.results.turbine_run import TurbineRun
 from detector.errors import BadInput
 from detector.records import DAY, HOUR
@@ -96,8 +96,8 @@ def apply_reviews(found: Attribution, run: TurbineRun) -> None:
         stood = rows[~was_running[rows]]
         found.standing[stood] = found.cause[stood] != CODE["no_data"]
         found.unavailable[stood] = np.isin(found.cause[stood], [CODE[each] for each in (*STOPS, "curtailment")])
-        found.alarm[rows[found.cause[rows] == CODE["no_data"]]] = -1
         found.statuses.relabel(rows, partial(_reviewed, note, category))
+    found.alarm[~found.caused_by(*LOST)] = -1
 
 
 def _reviewed(note: Note, category: Category, label: Label) -> Label:

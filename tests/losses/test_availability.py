@@ -213,6 +213,13 @@ def test_a_review_can_say_that_nothing_was_lost(run):
     assert found[["time_based", "data_coverage"]].tolist() == pytest.approx([1, 14 / 20], abs=0.003)
 
 
+@pytest.mark.parametrize("category", ["curtailment", "ice", "Forced outage"])
+def test_a_review_moves_energy_and_changes_no_total(run, category):
+    note = Note(id="", act="review", author="ana", turbine="T01", start=day(0), until=day(20), category=category)
+    before, after = figures(run), figures(run, operator_notes=NoteBook([note]))
+    assert after[["lost", "guessed_kwh"]].tolist() == pytest.approx([before["lost"] + before["no_data"], 0], rel=0.001)
+
+
 def test_a_month_without_a_record_is_unknown_energy_also_when_no_earlier_record_is_at_hand(run):
     february = parse_period("2024-02", "2024-02").span("UTC")
     blank = run.trace[:1].assign(timestamp=february.start, power=np.nan, wind_speed=np.nan, corrected_wind_speed=np.nan)
