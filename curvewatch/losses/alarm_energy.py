@@ -14,7 +14,6 @@ from detector.rules.derate import CLEAR_OF_CAP
 AT_CAP = 0.002  # of rated power
 ABOVE_CAP = 1.05  # times the cap: such power was not held down
 AGREEMENT, AGREEMENT_HOURS = 0.07, 0.75  # a share, and full-load hours: hindsight is no more exact than either
-LARGE_LOSS, LEARNED_AFTER = 0.15, 30 * DAY  # the curve does not follow such a loss, for at least so long
 NAMING_ICE = DAY  # a loss that is called ice this soon was ice all along
 
 
@@ -31,12 +30,12 @@ def book_alarm(alarm: AlarmHistory, own: Periods, shortfall: Floats, free: Mask,
     during = np.arange(own.during(alarm).start, own.during(alarm).stop)
     cap, power = _cap(alarm), own.power[during]
     meets_cap = (power <= ABOVE_CAP * cap) & (np.fmax(power, own.potential[during]) >= CLEAR_OF_CAP * cap)
-    held = meets_cap | far_below[during]
+    held = meets_cap | far_below[during] | (alarm.kind != "derate")
     rows = during[free[during] & (held | ~_while(alarm, "derate", own.time[during]))]
     hindsight = float(shortfall[rows].sum())
     if not own.covers(alarm):
         return Booking(rows, _causes(alarm, own.time[rows]), shortfall[rows])
-    kwh = hindsight if _shows_in_hindsight(alarm) and not stands(alarm, hindsight, own) else alarm.lost_kwh
+    kwh = hindsight if alarm.kind == "derate" and not stands(alarm, hindsight, own) else alarm.lost_kwh
     possible = np.nan_to_num(own.potential[rows]) * own.hours[rows]
     return Booking(
         rows, _causes(alarm, own.time[rows]), _divide(max(kwh, 0.0), own.time[rows], shortfall[rows], possible)
@@ -44,22 +43,13 @@ def book_alarm(alarm: AlarmHistory, own: Periods, shortfall: Floats, free: Mask,
 
 
 def stands(alarm: AlarmHistory, hindsight_kwh: float, own: Periods) -> bool:
-    """Whether an alarm's own figure is near enough to the one by hindsight to be booked.
+    """Whether the figure of a stop or a derate is near enough to the one by hindsight to be booked.
 
     Hindsight has the month's own curve and the neighbours' weather. The detector may have had an old curve, or none.
+    For other losses hindsight is no better, as the month's curve may have learned a part of them.
     """
     allowed = max(AGREEMENT * hindsight_kwh, AGREEMENT_HOURS * own.rated_power)
     return alarm.lost_kwh > 0 and abs(alarm.lost_kwh - hindsight_kwh) <= allowed
-
-
-def _shows_in_hindsight(alarm: AlarmHistory) -> bool:
-    """Whether the records' shortfall can correct the alarm's figure.
-
-    It cannot for a loss that the curve may have learned, that the neighbours share, or that they have measured.
-    """
-    is_own = not (alarm.incidents or alarm.is_measured_by_neighbours or "farm_wide" in alarm.latest.evidence)
-    is_plain = alarm.kind == "underperformance" and alarm.latest.loss >= LARGE_LOSS
-    return alarm.kind == "derate" or (is_own and is_plain and alarm.end - alarm.since < LEARNED_AFTER)
 
 
 def at_cap(alarm: AlarmHistory, own: Periods) -> NDArray[np.intp]:
