@@ -86,6 +86,7 @@ def test_an_alert_has_its_identity_in_labels_and_its_figures_in_annotations(aler
         "turbine": name,
         "kind": "yaw_misalignment",
         "severity": "warning",
+        "curvewatch_id": "a1",
         "site": "coast",
     }
     assert alert["annotations"] == {

@@ -273,9 +273,9 @@ class _StateSink:
 
     def restore(self) -> None:
         """Bring `status` up to date with the state that has changed."""
-        changed, self._changed = self._changed, set()
-        for is_farm, name in sorted(changed):
+        for is_farm, name in sorted(self._changed):
             (self._restore_farm if is_farm else self._restore_turbine)(name, self._newest((is_farm, name)))
+            self._changed.discard((is_farm, name))  # only now, so that a failure is repeated and stays on show
         self._restored_at = time.monotonic()
         self._close_abandoned()
 
