@@ -101,7 +101,7 @@ class Panel:
         down = (self.y.high - np.asarray(y, float)) / (self.y.high - self.y.low) * self.height
         points = np.empty((np.broadcast(across, down).size, 2))
         points[:, 0], points[:, 1] = across, down
-        return np.rint(points.clip(-FAR, FAR))
+        return np.asarray(np.rint(points.clip(-FAR, FAR)))
 
     def _add(self, shape: str, style: str, label: str, path: str) -> None:
         if path:
@@ -151,7 +151,7 @@ def _finite(points: NDArray[np.float64]) -> list[list[float]]:
 
 def _runs(points: NDArray[np.float64]) -> list[slice]:
     """The stretches of rows that hold no NaN."""
-    gaps = [-1, *np.isnan(points).any(axis=1).nonzero()[0].tolist(), len(points)]
+    gaps = [-1, *np.flatnonzero(np.isnan(points).any(axis=1)).tolist(), len(points)]
     return [slice(before + 1, after) for before, after in pairwise(gaps) if after > before + 1]
 
 

@@ -63,13 +63,13 @@ def compare(account: LossAccount, other: Span, period: Span) -> Comparison | Non
     (before, before_counts), (after, after_counts) = map(_sector_ratios, parts)
     # Wakes make the ratio depend on the direction, so the periods are compared sector by sector where that can be done.
     if (shared := np.isfinite(before + after)).any():
-        ratio = np.average((after / before)[shared], weights=np.minimum(before_counts, after_counts)[shared])
+        ratio = float(np.average((after / before)[shared], weights=np.minimum(before_counts, after_counts)[shared]))
     else:
         first, second = (part["power"].sum() / part["their_power"].sum() if len(part) else nan for part in parts)
         ratio = second / first
     by_direction = _by_direction([before, after])
     figures += filter(None, [by_direction])
-    return Comparison(figures, annual_energy(own, now, curve), float(ratio) - 1, bool(by_direction))
+    return Comparison(figures, annual_energy(own, now, curve), ratio - 1, bool(by_direction))
 
 
 def _running_freely(own: Periods) -> Periods:

@@ -27,7 +27,7 @@ class PlotTable:
     """
 
     columns: dict[str, Floats]
-    status: NDArray[np.int8]  # each row's place in `statuses`
+    status: NDArray[np.integer]  # each row's place in `statuses`
     statuses: list[str]
     step: float  # the usual seconds between rows
 

@@ -28,7 +28,8 @@ def test_a_loss_shows_in_both_views_though_it_is_in_alarm_and_an_anemometer_in_o
     accounts = loss_accounts(runs, {})
     loss, anemometer, healthy = (compare(accounts[name], BEFORE, AFTER) for name in ("T01", "T02", "T03"))
     assert -0.22 < loss.annual.difference < -0.1
-    assert loss.against_neighbours == pytest.approx(-0.2, abs=0.03)
+    # With no fault, this turbine's own wind makes it fall by 4% against the others in the second period.
+    assert loss.against_neighbours == pytest.approx(0.8 * 0.96 - 1, abs=0.03)
     assert "by wind direction" in loss.figures[1]
     assert anemometer.annual.difference > 0.05
     assert anemometer.against_neighbours == pytest.approx(0, abs=0.03)
