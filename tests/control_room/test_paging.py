@@ -14,7 +14,8 @@ from tests.servers.webhook import Webhook
 from tests.support import wait_for
 
 ONSET = START + 8 * DAY
-ALWAYS = 99
+ALWAYS = 99  # hours
+GROUP_WAIT = "15s"  # in place of the shipped minute: a farm may wait ten seconds for a slow member
 # By farm and turbine, the (first hour, hours) of each stop.
 STOPS = {
     "late": [[(0, ALWAYS)]] * 3 + [[(25, ALWAYS)]] * 3,
@@ -40,7 +41,9 @@ def records():
 class Room:
     def __init__(self, rig):
         self.rig, self.webhook = rig, rig.enter_context(Webhook())
-        self.alertmanager = rig.enter_context(Alertmanager(rig.folder / "alerts", self.webhook, "2s", resolved=False))
+        self.alertmanager = rig.enter_context(
+            Alertmanager(rig.folder / "alerts", self.webhook, GROUP_WAIT, resolved=False)
+        )
         rig.configure(
             defaults={"rated_power": RATED, "elevation": 0},
             turbines={name: {"farm": farm} for name, farm in FARM_OF.items()},

@@ -93,9 +93,7 @@ class Entry:
         return self.time <= other.cleared and other.time <= self.cleared
 
 
-def entry_of(
-    alarm: AlarmEvent, finding: Finding, temperature: float = nan, icing_temperature: float = ICING_TEMPERATURE
-) -> Entry:
+def entry_of(alarm: AlarmEvent, finding: Finding, icing_temperature: float = ICING_TEMPERATURE) -> Entry:
     """Reduce an alarm to what the incidents of its farm need to know."""
     return Entry(
         alarm.id,
@@ -109,7 +107,7 @@ def entry_of(
         alarm.lost_energy_kwh,
         finding.rated_power,
         str(alarm.evidence.get("status", "")),
-        temperature if isnan(finding.air_temperature) else finding.air_temperature,
+        finding.air_temperature,
         finding.has_power_limit,
         alarm.time if alarm.state == "cleared" else inf,
         ended=alarm.ended,

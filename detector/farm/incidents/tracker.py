@@ -73,11 +73,7 @@ class IncidentTracker:
             for each in early:
                 self.add(Report(evidence.time, each.entry, each.is_event))
         if evidence.alarm and evidence.finding and evidence.channel != PERFORMANCE:
-            self.add(
-                Report(
-                    evidence.time, entry_of(evidence.alarm, evidence.finding, icing_temperature=icing_temperature), True
-                )
-            )
+            self.add(Report(evidence.time, entry_of(evidence.alarm, evidence.finding, icing_temperature), True))
         if evidence.stop:
             self.add(Report(evidence.time, entry_of(evidence.stop, verbatim(evidence.stop)), False))
 
