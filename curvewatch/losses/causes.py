@@ -178,7 +178,7 @@ def _book_running(
         if alarm.kind not in RUNNING_LOSSES:
             continue
         lacking = shortfall
-        if alarm.is_measured_by_neighbours:
+        if alarm.is_measured_by_neighbours and alarm.kind != "derate":  # under a cap, its own wind tells more
             span, lacking = own.during(alarm), shortfall.copy()
             theirs = (estimate(neighbours, own.time[span], own.rated_power) - own.power[span]) * own.hours[span]
             lacking[span] = np.where(np.isnan(theirs), shortfall[span], theirs)

@@ -1,7 +1,7 @@
 """No power in a good wind."""
 
 from dataclasses import dataclass
-from math import inf, nan
+from math import inf, isnan, nan
 
 from detector.curve.expectation import Expectation
 from detector.intake.reading import Reading
@@ -11,6 +11,7 @@ from detector.rules.rule import Context, Rule, seconds_since
 from detector.signals import RANGES
 
 GOOD_WIND = 6.0  # m/s: well above any turbine's cut-in
+FULL_WIND = 12.0  # m/s: a curve that has not learned such wind yet would give about rated power
 GOOD_POWER = 0.1  # of rated, where there is a curve to say so
 # Gusts stop a turbine at a mean wind well under its cut-out, and it waits for less still before it restarts.
 STORM_MARGIN, RESTART_MARGIN = 5.0, 9.0  # m/s
@@ -50,7 +51,9 @@ class Stopped(Rule):
                 self.trickle = 0.0
         elif expected.status not in UNTELLING:
             self.storm = wind >= settings.cut_out - (RESTART_MARGIN if self.storm else STORM_MARGIN)
-            self._stand(reading, expected.power, expected.status, context)
+            is_beyond_curve = isnan(expected.power) and expected.curve is not None and wind >= FULL_WIND
+            power = reading.rated_power if is_beyond_curve else expected.power
+            self._stand(reading, power, expected.status, context)
         if not self.active:
             return None
         seconds, wind = seconds_since(self.since, reading), self.wind_speed

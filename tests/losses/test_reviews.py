@@ -84,7 +84,9 @@ def test_the_later_of_two_reviews_holds_and_every_table_is_a_sum_of_the_events(s
     ]
     keys, amounts = ["turbine", "month", "cause", "category"], ["hours", "energy_kwh"]
     losses = read(tmp_path / "losses.csv").query("cause not in ('produced', 'calm')")
-    pd.testing.assert_frame_equal(losses.groupby(keys)[amounts].sum(), events.groupby(keys)[amounts].sum(), atol=0.2)
+    pd.testing.assert_frame_equal(
+        losses.groupby(keys)[amounts].sum(), events.groupby(keys)[amounts].sum(), atol=0.2, check_dtype=False
+    )
     stops = read(tmp_path / "alarms.csv").query("kind == 'stopped'").set_index("id")["lost_energy_kwh"]
     assert stops.to_dict() == pytest.approx(events.groupby("alarm")["energy_kwh"].sum().drop("").to_dict(), abs=0.1)
     # The rest of the month, in which it ran or waited for wind, has not become downtime.
