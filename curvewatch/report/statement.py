@@ -67,7 +67,7 @@ class Statement:
     events: list[CostlyEvent]
     reviewed_kwh: float
     unestimated_hours: float
-    silent: list[str]  # turbines whose records end more than a day before the span does
+    silent: list[str]  # turbines whose records end more than a day too early
     jobs: Sequence[WorkItem] | None  # they are known only as of the period's end
 
     @property
@@ -116,7 +116,7 @@ def statement_html(
                 jobs
                 and [job for job in jobs if job.farm == farm and (job.mwh_per_year > 0 or job.mwh_per_day > 0)][:JOBS]
             )
-            statements += _statements(own, held, best)
+            statements += _statements(own, held, best, max(map(_last_record, runs)))
         else:
             without_records[farm] = max(map(_last_record, own))
     return render(
@@ -132,9 +132,9 @@ def statement_html(
 
 
 def _statements(
-    runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount], jobs: Sequence[WorkItem] | None
+    runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount], jobs: Sequence[WorkItem] | None, fleet_end: float
 ) -> list[Statement]:
-    """One farm's statements."""
+    """One farm's statements. `fleet_end` is the time of the last record of any farm."""
     entries, so_far, events = loss_table(accounts), loss_table(accounts, to_date=True), loss_events(accounts)
     months, earlier = _by_month(entries), _by_month(so_far)
     # Each entry counts towards the year to date of its own month, and of every later month of its year.
@@ -158,6 +158,7 @@ def _statements(
         own, year_before = by_month.get(month, events[:0]), f"{int(month[:4]) - 1}{month[4:]}"
         start, end = _month_span(month, zone)
         span = Span(max(start, first, runs[0].period.start), min(end, last, runs[0].period.end))
+        expected_until = min(end, max(last, fleet_end), runs[0].period.end)
         statements.append(
             Statement(
                 farm=runs[0].settings.farm,
@@ -173,7 +174,7 @@ def _statements(
                 events=_costliest(own),
                 reviewed_kwh=own["energy_kwh"][own["reviewed_by"] != ""].sum(),
                 unestimated_hours=own["hours"][own["energy_kwh"].isna()].sum(),
-                silent=[run.name for run in runs if not run.is_retired and _last_record(run) < span.end - DAY],
+                silent=[run.name for run in runs if not run.is_retired and _last_record(run) < expected_until - DAY],
                 jobs=jobs if end > min(last, runs[0].period.end) - DAY else None,
             )
         )

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 from curvewatch.cli import app
 
-TABLES = ("alarms.csv", "losses.csv", "availability.csv", "monthly.csv", "bins.csv", "yaw.csv")
+TABLES = ("alarms.csv", "loss_events.csv", "losses.csv", "availability.csv", "monthly.csv", "bins.csv", "yaw.csv")
 
 
 def invoke(*words):
