@@ -1,9 +1,10 @@
 """Figures of components' temperatures: measured against expected, and against the siblings'."""
 
-from collections.abc import Mapping
-from math import isnan
+from collections.abc import Iterable, Mapping
+from math import isnan, nan
+from statistics import median
 
-import pandas as pd
+import numpy as np
 from markupsafe import Markup
 
 from curvewatch.losses.account import LossAccount
@@ -12,8 +13,7 @@ from curvewatch.report.chart import Panel, figure, framed
 from curvewatch.report.turbine_figures import period_for
 from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.calendar import Span
-from curvewatch.results.temperatures import hourly_temperatures
-from curvewatch.results.trace import EXPECTED, MEASURED
+from curvewatch.results.temperatures import Floats, Temperatures, known_means, temperatures_of
 from curvewatch.results.turbine_run import TurbineRun
 from curvewatch.siblings.groups import sibling_groups
 from detector.records import DAY
@@ -27,18 +27,17 @@ LEAST_EXCESS = (-3, 6)  # °C that the axis covers, so that mere noise looks sma
 
 
 def temperature_figures(account: LossAccount, fleet: Mapping[str, LossAccount], zone: str = "UTC") -> list[Markup]:
-    """A table of a turbine's components, and the figure of the hottest. Nothing if it has no temperatures."""
+    """The figure of a turbine's hottest component, and a table of all. Nothing if it has no temperatures."""
     run = account.periods.run
-    measured, excess = hourly_temperatures(run.period_table)
-    if measured.empty:
+    own = temperatures_of(run).within(run.period)
+    if not len(own.time):
         return []
-    if (judged := excess.dropna(how="all")).empty:
-        note = "Its components are not judged yet: that takes ten days of running."
-        return [framed(TABLE_WIDTH, "", {}, note)]
-    siblings, times = _siblings(account, fleet), judged.index.tolist()
-    rows = _compared(run, siblings, Span(times[-RECENT_HOURS:][0], times[-1] + 1))
-    over_time = _over_time(run, siblings, str(rows.index[0]), Span(times[0], times[-1] + 1), zone)
-    return [over_time, _table(rows, "in the last week of running")]
+    if not (judged := own.time[np.isfinite(own.excess).any(axis=1)].tolist()):
+        return [framed(WIDTH, "", {}, "Its components are not judged yet: that takes ten days of running.")]
+    siblings, recent = _siblings(account, fleet), Span(judged[-RECENT_HOURS:][0], judged[-1] + 1)
+    hottest = next(iter(_means(own, recent)))
+    over_time = _over_time(run, own, siblings, hottest, Span(judged[0], recent.end), zone)
+    return [over_time, _table(own, siblings, recent, "in the last week of running")]
 
 
 def overheating_figures(
@@ -46,61 +45,58 @@ def overheating_figures(
 ) -> list[Markup]:
     """The figure of an `overheating` alarm's component, from before it warmed, and a table of all during the alarm."""
     run, name = account.periods.run, str(alarm.latest.evidence.get("signal"))
-    during = Span(alarm.since, alarm.end + 1)
-    if MEASURED + name not in run.table or _means(run, during).empty:
+    own, during = temperatures_of(run), Span(alarm.since, alarm.end + 1)
+    if name not in _means(own, during):
         return []
-    siblings = _siblings(account, fleet)
-    margin = max(BEFORE_AN_ALARM, (alarm.end - alarm.since) / 2)
-    times = run.table["timestamp"]
-    shown = Span(max(alarm.since - margin, times.iloc[0]), min(alarm.end + margin / 4, times.iloc[-1]) + 1)
-    return [_over_time(run, siblings, name, shown, zone), _table(_compared(run, siblings, during), "during the alarm")]
+    siblings, margin = _siblings(account, fleet), max(BEFORE_AN_ALARM, (alarm.end - alarm.since) / 2)
+    shown = Span(max(alarm.since - margin, own.time[0]), min(alarm.end + margin / 4, own.time[-1]) + 1)
+    return [_over_time(run, own, siblings, name, shown, zone), _table(own, siblings, during, "during the alarm")]
 
 
-def _siblings(account: LossAccount, fleet: Mapping[str, LossAccount]) -> list[TurbineRun]:
+def _siblings(account: LossAccount, fleet: Mapping[str, LossAccount]) -> list[Temperatures]:
     own = account.periods.run.name
     groups = sibling_groups(each.periods for each in {**fleet, own: account}.values())
-    names = next(group for group in groups if own in group)
-    return [fleet[name].periods.run for name in names if name != own][:MAX_SIBLINGS]
+    names = [name for group in groups if own in group for name in group if name != own]
+    return [temperatures_of(fleet[name].periods.run) for name in names[:MAX_SIBLINGS]]
 
 
-def _within(run: TurbineRun, span: Span) -> pd.DataFrame:
-    return run.table.iloc[slice(*run.table["timestamp"].searchsorted(list(span)))]
+def _means(hours: Temperatures, span: Span) -> dict[str, tuple[float, float]]:
+    """Each component's mean temperature and excess over its judged hours, by falling excess."""
+    names, _, measured, excess = hours.within(span)
+    means = zip(names, known_means(np.where(np.isnan(excess), nan, measured)), known_means(excess), strict=True)
+    judged = sorted((each for each in means if not isnan(each[2])), key=lambda each: -each[2])
+    return {name: (mean, excess) for name, mean, excess in judged}
 
 
-def _means(run: TurbineRun, span: Span) -> pd.DataFrame:
-    """Each component's mean temperature and excess, over the hours in which it was judged."""
-    measured, excess = hourly_temperatures(_within(run, span))
-    return pd.DataFrame({"measured": measured.where(excess.notna()).mean(), "excess": excess.mean()}).dropna()
+def _by_period(hours: Temperatures, name: str, edges: Floats) -> Floats:
+    """Two rows: a component's mean temperature and excess over its judged hours, between each two edges."""
+    column = hours.names.index(name)
+    judged = np.isfinite(hours.excess[:, column])
+    counts, *sums = (
+        np.histogram(hours.time[judged], edges, weights=weights)[0]
+        for weights in (None, hours.measured[judged, column], hours.excess[judged, column])
+    )
+    return np.array(sums) / np.where(counts, counts, nan)
 
 
-def _compared(run: TurbineRun, siblings: list[TurbineRun], span: Span) -> pd.DataFrame:
-    """Each component's means beside the siblings' median temperature, by falling excess."""
-    theirs = _median([_means(each, span) for each in siblings], "measured")
-    return _means(run, span).join(theirs).sort_values("excess", ascending=False)
+def _median(values: Iterable[float]) -> float:
+    return median([value for value in values if not isnan(value)] or [nan])
 
 
-def _by_period(run: TurbineRun, name: str, span: Span, period: float) -> pd.DataFrame:
-    """A component's mean temperature and excess in each period, over the hours in which it was judged."""
-    columns = ["timestamp", MEASURED + name, EXPECTED + name]
-    time, measured, expected = _within(run, span).reindex(columns=columns).dropna().to_numpy(float).T
-    means = pd.DataFrame({"measured": measured, "excess": measured - expected}).groupby(time // period).mean()
-    return means.reindex(range(int(span.start // period), int(span.end // period) + 1))
-
-
-def _median(tables: list[pd.DataFrame], column: str) -> "pd.Series[float]":
-    columns = [table[column] for table in tables] or [pd.Series(dtype=float)]
-    return pd.concat(columns, axis="columns").median(axis="columns").rename("siblings")
-
-
-def _over_time(run: TurbineRun, siblings: list[TurbineRun], name: str, span: Span, zone: str) -> Markup:
+def _over_time(
+    run: TurbineRun, own: Temperatures, siblings: list[Temperatures], name: str, span: Span, zone: str
+) -> Markup:
     # Periods of a few hours would show the fans' cycles, and hide the trend.
     each_period, period = period_for(span.start, max(span.end, span.start + 60 * DAY))
-    own, theirs = _by_period(run, name, span, period), [_by_period(each, name, span, period) for each in siblings]
-    their_measured, their_excess = (_median(theirs, column).reindex(own.index) for column in ("measured", "excess"))
-    time = ((own.index.to_numpy(float) + 0.5) * period).clip(*span)
-    x, label, expected = time_axis(*span, zone=zone), component_label(name).capitalize(), own.measured - own.excess
-    y = number_axis(f"{label} while running, each {each_period} (°C)", own.measured, expected, their_measured, steps=4)
-    above = number_axis("Above expected (°C)", own.excess, their_excess, LEAST_EXCESS, steps=4)
+    edges = period * np.arange(span.start // period, span.end // period + 2)
+    time, (measured, excess) = (edges[:-1] + period / 2).clip(*span), _by_period(own, name, edges)
+    theirs = [_by_period(each, name, edges) for each in siblings if name in each.names] or [
+        np.full((2, len(time)), nan)
+    ]
+    their_measured, their_excess = (list(map(_median, rows)) for rows in np.stack(theirs, axis=-1).tolist())
+    x, label, expected = time_axis(*span, zone=zone), component_label(name).capitalize(), measured - excess
+    y = number_axis(f"{label} while running, each {each_period} (°C)", measured, expected, their_measured, steps=4)
+    above = number_axis("Above expected (°C)", excess, their_excess, LEAST_EXCESS, steps=4)
     levels, excesses = Panel(x, y, WIDTH, 150), Panel(x, above, WIDTH, 110)
     for alarm in run.all_alarms:
         named = (str(event.evidence.get("signals")).split(",") for event in alarm.events)
@@ -109,7 +105,7 @@ def _over_time(run: TurbineRun, siblings: list[TurbineRun], name: str, span: Spa
                 panel.span(alarm.since, alarm.end, "during", "Overheating alarm")
     excesses.level(0, "expected")
     levels.line(time, expected, "expected", "Expected")
-    for panel, mine, others in (levels, own.measured, their_measured), (excesses, own.excess, their_excess):
+    for panel, mine, others in (levels, measured, their_measured), (excesses, excess, their_excess):
         panel.line(time, others, "neighbours", "Siblings' median")
         panel.line(time, mine, "actual", "Measured")
         panel.dots(time, mine, "actual")
@@ -119,21 +115,15 @@ def _over_time(run: TurbineRun, siblings: list[TurbineRun], name: str, span: Spa
     return figure(f"{label} temperature", levels, excesses, caption=caption)
 
 
-def _table(rows: pd.DataFrame, when: str) -> Markup:
-    head = Markup("<tr><th>°C</th>{}</tr>").format(_cells("th", ["Measured", "Expected", "Excess", "Siblings"]))
-    body = Markup().join(
-        Markup("<tr><td class='tight'>{}</td>{}</tr>").format(
-            component_label(name).capitalize(),
-            _cells("td", [_degrees(measured), _degrees(measured - excess), f"{excess:+z.1f}", _degrees(siblings)]),
-        )
-        for name, measured, excess, siblings in rows[["measured", "excess", "siblings"]].itertuples(name=None)
-    )
-    return framed(
-        TABLE_WIDTH,
-        f'<div class="wide"><table>{head}{body}</table></div>',
-        {},
-        f"Means {when}, by their excess. The last column is measured too.",
-    )
+def _table(own: Temperatures, siblings: list[Temperatures], span: Span, when: str) -> Markup:
+    theirs = [_means(each, span) for each in siblings]
+    rows = [Markup("<tr><th>°C</th>{}</tr>").format(_cells("th", ["Measured", "Expected", "Excess", "Siblings"]))]
+    for name, (measured, excess) in _means(own, span).items():
+        others = _median(each[name][0] for each in theirs if name in each)
+        cells = _cells("td", [_degrees(measured), _degrees(measured - excess), f"{excess:+z.1f}", _degrees(others)])
+        rows.append(Markup('<tr><td class="tight">{}</td>{}</tr>').format(component_label(name).capitalize(), cells))
+    caption = f"Means {when}. The last column is what its siblings measured."
+    return framed(TABLE_WIDTH, f'<div class="wide"><table>{"".join(rows)}</table></div>', {}, caption)
 
 
 def _cells(tag: str, texts: list[str]) -> Markup:
