@@ -2,7 +2,7 @@
 
     python -m benchmarks.behaviour la-haute-borne-2017.csv.gz
 
-docs/studies.md says where the file comes from. ONLY may name one of the parts: cost, delays.
+docs/behaviour.md says where the file comes from. ONLY may name one of the parts: cost, delays.
 """
 
 import argparse

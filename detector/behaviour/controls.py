@@ -19,8 +19,8 @@ PART_LOAD = (0.1, 0.55)
 # Pitch is in degrees. Speed is 100 times its logarithm, so that a change is in percent, for a generator too.
 CURVES = {
     "pitch": ("pitch", Range(*PART_LOAD, 0.4, 6.0)),
-    "rotor_speed": ("rotor_speed", Range(*PART_LOAD, 2.0, 25.0)),
-    "top_speed": ("rotor_speed", Range(PART_LOAD[1], 1.05, 2.0, 25.0)),
+    "rotor_speed": ("rotor_speed", Range(*PART_LOAD, 1.75, 25.0)),
+    "top_speed": ("rotor_speed", Range(PART_LOAD[1], 1.05, 1.75, 25.0)),
 }
 BETWEEN_ROWS = HOUR - 300.0  # seconds: one record an hour, though stamps jitter. Records closer together say no more
 ACCEPTED_AFTER = 21 * DAY  # long enough for a small loss that began with the change to be found

@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 
 ROW = Struct("<deef")
 COLUMNS = np.dtype([("time", "<f8"), ("load", "<f2"), ("air", "<f2"), ("value", "<f4")])
+AIR = 1  # the air temperature's place among the features
 BINS = 4  # of load; the curve is straight within each
 # All counts are of rows, which are at least an hour apart.
 MIN_ROWS_IN_A_BIN, MAX_ROWS_IN_A_BIN = 8, 20  # for the first fit, which must cover the whole range
@@ -27,7 +28,7 @@ MAX_HELD = 72  # while a change is suspected
 MIN_ROWS_TO_CONFIRM = 16
 MIN_SECONDS_TO_CONFIRM = 1.5 * DAY
 STEADY_SHARE = 0.6  # of rows that must lie on one curve; the rest may be curtailed, or hold a start or a gust
-SCATTERS = 2.5  # a row further than this from its curve is not on it
+SCATTERS = 2.0  # a row further than this from its curve is not on it
 MIN_LOAD_SPREAD = 0.03  # of rated power, between the quartiles; less is a turbine held at a set point
 FULL_LOAD = 0.95  # of rated power
 
@@ -115,6 +116,7 @@ class OperatingCurve:
         rows = rows[rows["time"] >= self.test.since]
         features, values = _table(rows, span)
         residuals = values - self.model.predict(features)
+        features[:, AIR] = 0.0  # two days are too few to tell how the change depends on the air
         width = max(span.min_change / 2, SCATTERS * self.model.scatter)
         change, steady = _trimmed_fit(features, residuals, _bins(rows, span), width)
         moved = steady & (np.abs(residuals) > self.tolerance(span))

@@ -67,7 +67,7 @@ def demo(
     say(f"\nOpen {out / 'report.html'} for the work list and the evidence. The records are in {out / 'scada.csv'}.")
     # `make demo` runs it as .venv/bin/curvewatch, in a virtual environment that need not be active.
     program = "curvewatch" if Path(sys.argv[0]).is_absolute() else shlex.quote(sys.argv[0])
-    flags = f"--state {shlex.quote(str(state))} --rated-power {RATED_POWER:.0f} --elevation {ELEVATION:.0f}"
+    flags = f"--state {shlex.quote(str(state))}"
     say(f"To open the operators' console at http://127.0.0.1:8470, run:\n\n  {program} serve {flags}", style="bold")
 
 
