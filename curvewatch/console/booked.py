@@ -1,9 +1,10 @@
 """The energy of alarms and incidents, summed from the loss events.
 
-A farm's accounts take seconds, which an alarm list cannot wait for, so they are made in the background. Until they
-hold an alarm as it stands, it shows the detector's figure. The two differ only by a log, a review or a missing curve.
+A farm's accounts take seconds, which an alarm list cannot wait for, so they are made in the background. What an
+alarm has lost since they were made is taken from the detector.
 """
 
+import threading
 import time
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
@@ -18,7 +19,7 @@ from curvewatch.console.status import Entry
 from curvewatch.losses.account import loss_events, lost_by_id
 from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.tables import as_booked
-from detector.records import DAY
+from detector.records import DAY, PERIOD
 
 MOST_FARMS = 10_000  # whose sums are kept: in effect all
 
@@ -27,7 +28,8 @@ MOST_FARMS = 10_000  # whose sums are kept: in effect all
 class FarmSums:
     """What is kept of a farm's accounts once their records are dropped."""
 
-    lost_kwh: dict[Hashable, float] = field(default_factory=dict)  # by `_version` of an alarm
+    # By `_key` of an alarm: the kWh of its loss events, and the detector's figure at that time.
+    lost_kwh: dict[Hashable, tuple[float, float]] = field(default_factory=dict)
     days: frozenset[int] = frozenset()  # on which it has records, counted from 1970
     first_record: float = inf
 
@@ -38,6 +40,7 @@ class Bookings:
     def __init__(self, source: Source, accounts: FarmAccounts) -> None:
         self.source, self._accounts = source, accounts
         self._sums = BackgroundCache(MOST_FARMS, FarmSums())
+        self._turn = threading.Lock()  # so that a page that needs accounts waits for one farm's, and not for all
 
     def sums(self, farm: str, patience: float) -> tuple[FarmSums, bool]:
         """The newest sums that there are within `patience` seconds, and whether they are up to date."""
@@ -47,18 +50,21 @@ class Bookings:
         return sums or FarmSums(), is_current
 
     def _sum(self, farm: str) -> FarmSums:
-        if not (accounts := self._accounts.of(farm)):
+        with self._turn:
+            accounts = self._accounts.of(farm)
+        if not accounts:
             return FarmSums()
         by_id, turbines = lost_by_id(loss_events(accounts, whole=True)), [each.periods for each in accounts.values()]
-        # Kafka's alarms may reach further back than the index of records.
+        # Kafka's alarms may reach further back than the index of records, or be ahead of it.
         whole = (
             alarm
             for own in turbines
             for alarm in own.run.all_alarms
-            if alarm.since >= own.time[0] or not self.source.is_live
+            if not self.source.is_live
+            or (own.time[0] <= alarm.since and min(alarm.ended, alarm.latest.time) <= own.time[-1] + PERIOD)
         )
         return FarmSums(
-            {_version(alarm): by_id.get(alarm.id, 0.0) for alarm in whole},
+            {_key(alarm): (by_id.get(alarm.id, 0.0), _detected(alarm)) for alarm in whole},
             frozenset(int(day) for own in turbines for day in np.unique(own.time // DAY)),
             min(float(own.time[0]) for own in turbines),
         )
@@ -83,10 +89,8 @@ class BookedEnergy:
             members = source.status.members(entry.id)
             # Kafka may have kept the incident's last event, and deleted its alarms'.
             return self.total(each for each in members if each.incident == entry.id) if members else history.lost_kwh
-        own = 0.0 if history.is_false else history.lost_kwh
-        if history.is_open and source.is_live:  # it grows with each record
-            return own
-        return self.sums(entry.farm).lost_kwh.get(_version(history), own)
+        booked, detected_then = self.sums(entry.farm).lost_kwh.get(_key(history), (0.0, 0.0))
+        return max(booked + _detected(history) - detected_then, 0.0)
 
     def total(self, entries: Iterable[Entry]) -> float:
         """The kWh of some alarms and incidents, as far as they are known."""
@@ -101,6 +105,10 @@ class BookedEnergy:
         return self._sums[farm]
 
 
-def _version(alarm: AlarmHistory) -> Hashable:
-    """Its booked energy holds for as long as this stays the same."""
-    return alarm.id, alarm.latest.time, alarm.false_until
+def _key(alarm: AlarmHistory) -> Hashable:
+    """A false mark, or its undoing, voids what was booked."""
+    return alarm.id, alarm.false_until
+
+
+def _detected(alarm: AlarmHistory) -> float:
+    return 0.0 if alarm.is_false else alarm.lost_kwh

@@ -69,19 +69,19 @@ def source_status() -> Response:
 
 @routes.get("/alarms")
 def alarms() -> Response:
-    return as_json([_row(entry) for entry in _found() if not entry.is_incident])
+    return as_json(_rows([entry for entry in _found() if not entry.is_incident]))
 
 
 @routes.get("/incidents")
 def incidents() -> Response:
-    return as_json([_row(entry) for entry in _found() if entry.is_incident])
+    return as_json(_rows([entry for entry in _found() if entry.is_incident]))
 
 
 @routes.get("/alarms/<key>")
 @routes.get("/incidents/<key>")
 def one_entry(key: str) -> Response:
     entry = find_entry(key)
-    return as_json(_row(entry) | {"notes": entry.history.handling.notes})
+    return as_json(_rows([entry])[0] | {"notes": entry.history.handling.notes})
 
 
 @routes.get("/alarms/<key>/notes")
@@ -164,8 +164,15 @@ def _found() -> list[Entry]:
     return search(status(), query, g.zone)
 
 
+def _rows(entries: list[Entry]) -> list[dict[str, Any]]:
+    """A script that polls a live fleet's open alarms is answered at once."""
+    is_urgent = source().is_live and all(entry.history.is_open for entry in entries)
+    energy = booked() if is_urgent else booked(PATIENCE)
+    return [_row(energy.entry(entry)) for entry in entries]
+
+
 def _row(entry: Entry) -> dict[str, Any]:
-    history, muting = booked(PATIENCE).entry(entry).history, entry.muting
+    history, muting = entry.history, entry.muting
     row = alarm_row(history, entry.farm) if isinstance(history, AlarmHistory) else incident_row(history)
     until = iso_time(muting.shelved_until) if muting.shelved_until and entry.state == "shelved" else ""
     return {**row, "state": entry.state, "severity_now": entry.severity, "shelved_until": until, "news": muting.news}
