@@ -15,6 +15,7 @@ from curvewatch.simulator import RATED_POWER, Fault
 from detector.records import AlarmEvent, IncidentEvent, Status
 from detector.settings import Mode
 from detector.statuses import CategoryRule
+from streams.muting import seen_in
 from streams.notes import Note, NoteBook
 from tests.report.support import SETTINGS, day, farm, replayed
 
@@ -202,6 +203,15 @@ def test_a_contract_counts_each_category_as_available_unavailable_or_not_at_all(
         assert found["contractual_production_based"] == pytest.approx(
             1 - (found["stopped"] - found["by_environment"]) / counted, abs=0.003
         )
+
+
+def test_an_alarm_that_got_worse_after_it_was_marked_false_is_booked_from_then_on(run):
+    raised = changed(alarm(run, "derate").events[0], severity="warning")
+    worse = changed(raised, state="updated", time=day(13), severity="critical")
+    events = [raised, worse, changed(alarm(run, "derate").latest, severity="critical")]
+    mark = Note(id=raised.id, act="false", author="ana", severity="warning", seen=seen_in([raised]))
+    later = figures(run, period=parse_period("2024-01-14", None).span("UTC"))["derate"]
+    assert figures(run, events=events, operator_notes=NoteBook([mark]))["derate"] == pytest.approx(later, rel=0.1)
 
 
 def test_a_review_can_say_that_nothing_was_lost(run):
