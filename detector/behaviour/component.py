@@ -14,7 +14,7 @@ from detector.kinds import RANK, Severity
 from detector.records import DAY
 from detector.signals import clip
 
-VALUE = Struct("<f")
+VALUE = Struct("<e")  # half precision is within 0.04 °C below 128 °C
 SKIPPED = VALUE.pack(nan)
 # All hours are hours of warm running.
 MIN_HOURS_TO_JUDGE = 240.0
@@ -55,9 +55,8 @@ class Component:
     severity: Severity = "info"  # likewise
     normal_hours: float = inf  # since it was last suspect
     surge_hours: int = 0  # in a row
-    blocks: list[tuple[float, float, float]] = field(
-        default_factory=list
-    )  # hours, and their sums of days and residuals
+    # Of the rise, for its trend: hours, and their sums of days and of residuals.
+    blocks: list[tuple[float, float, float]] = field(default_factory=list)
     absent_hours: int = 0
     last: float = nan  # the last hour's mean
     repeats: int = 0  # of it
@@ -99,7 +98,7 @@ class Component:
 
     def learn(self, features: Floats, has_air: bool) -> None:
         """Learn the held hours, whose conditions are `features`."""
-        values = np.frombuffer(bytes(self.held), "<f4").astype(float)
+        values = np.frombuffer(bytes(self.held), "<f2").astype(float)
         self.held.clear()
         known = ~np.isnan(values)
         if not known.any():

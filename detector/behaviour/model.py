@@ -33,7 +33,7 @@ class NormalBehaviour:
     """
 
     # Both in single precision, as a fleet has hundreds of thousands of models.
-    sums: bytes = b""  # XᵀX, with Xᵀy as one more row
+    sums: bytes = b""  # the lower triangle of XᵀX, with Xᵀy as one more row
     coefficients: bytes = b""
     rows: float = 0.0  # how many it remembers
     scatter: float = nan  # the root mean square of their residuals
@@ -65,10 +65,11 @@ class NormalBehaviour:
         self._fit(sums)
 
     def _sums(self) -> Floats:
-        return np.frombuffer(self.sums, "<f4").reshape(-1, len(self.coefficients) // 4).astype(float)
+        return np.frombuffer(self.sums, "<f4")[_places(len(self.coefficients) // 4)].astype(float)
 
     def _fit(self, sums: Floats) -> None:
-        self.sums, self.coefficients = sums.astype("<f4").tobytes(), _solve(sums[:-1], sums[-1]).astype("<f4").tobytes()
+        self.sums = sums[np.tri(*sums.shape, dtype=bool)].astype("<f4").tobytes()
+        self.coefficients = _solve(sums[:-1], sums[-1]).astype("<f4").tobytes()
 
 
 def predict_each(models: Sequence[NormalBehaviour], features: Sequence[float]) -> list[float]:
@@ -81,6 +82,14 @@ def predict_each(models: Sequence[NormalBehaviour], features: Sequence[float]) -
 
 def _solve(gram: Floats, vector: Floats) -> Floats:
     return np.asarray(np.linalg.solve(gram + _penalty(len(gram)), vector))
+
+
+@cache
+def _places(size: int) -> NDArray[np.intp]:
+    """Where each of the sums of so many features is, in their stored triangle."""
+    row, column = np.indices((size + 1, size))
+    longer = np.maximum(row, column)
+    return np.asarray(longer * (longer + 1) // 2 + np.minimum(row, column))
 
 
 @cache

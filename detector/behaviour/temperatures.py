@@ -14,7 +14,7 @@ from detector.cusum import Cusum
 from detector.kinds import RANK, TEMPERATURE
 from detector.records import DAY, Finding
 
-BATCH = 48  # hours that are held before they are learned, in case they prove to be the start of a rise
+BATCH = 40  # hours that are held before they are learned, in case they prove to be the start of a rise
 MAX_ABSENT_HOURS = 720  # of running; then a sensor is taken to be gone, and its model is dropped
 SAME_CAUSE = 2 * DAY  # parts that begin to warm within this of each other share an alarm
 MIN_PARTS_FOR_COOLING = 3
