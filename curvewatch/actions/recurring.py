@@ -91,7 +91,7 @@ class FarmHistory:
             alarm = alarms.get(spell.alarm)
             if not since < spell.start <= run.end or spell.responsible not in ("turbine", "unknown"):
                 continue
-            if alarm and (alarm.incidents or alarm.cleared >= run.period.end):
+            if alarm and (alarm.incidents or alarm.ended >= run.period.end):
                 continue
             if any(start < spell.end and spell.start < end for start, end in false):
                 continue

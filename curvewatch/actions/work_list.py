@@ -141,7 +141,7 @@ def _item(run: TurbineRun, action: Action) -> WorkItem:
 
 
 def _open_at_end(run: TurbineRun) -> Iterator[AlarmHistory]:
-    return (each for each in run.alarms if each.cleared >= run.period.end and not each.is_false)
+    return (each for each in run.alarms if each.ended >= run.period.end and not each.is_false)
 
 
 def _at_end(run: TurbineRun, alarm: AlarmHistory) -> AlarmEvent:

@@ -1,7 +1,7 @@
 """The picture of a farm's ranking, and those of a turbine's operating curves."""
 
 from collections.abc import Mapping, Sequence
-from math import inf, isnan
+from math import hypot, inf, isnan
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,7 @@ STYLES = {
     "unknown": "derate",
     "behind": "alarmed",
 }
+FEW, APART = 6, 3.0  # among so few turbines, a normal one is named too if it lies so many percent from the middle
 REACH = 30 * DAY  # of records in an operating curve
 LOAD_STEP, LOAD_BINS = 0.05, 18  # of rated power. Nearer to it the blades pitch so far that fine pitch would not show
 MIN_RECORDS = 6  # in a bin
@@ -47,7 +48,7 @@ def both_views(standings: Sequence[Standing]) -> Markup:
         rows = np.array([each.verdict == verdict for each in ranked])
         panel.dots(power[rows], curve[rows], f"{style} large", TITLES[verdict])
     for each, across, up in zip(ranked, power, curve, strict=True):
-        if each.verdict != "normal" or len(ranked) <= 6:
+        if each.verdict != "normal" or (len(ranked) <= FEW and hypot(across, up) > APART):
             panel.name(across, up, each.turbine)
     caption = (
         "A weak rotor moves a turbine down and to the left. An anemometer moves it only up or down, and a sheltered "
