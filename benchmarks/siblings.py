@@ -2,7 +2,7 @@
 
     python -m benchmarks.siblings farm.state --days 120
 
-It reads the file of `replay --state`, and changes the records after the replay. A turbine's own quirks stay under the fault.
+It reads the file of `replay --state` and changes the replayed records, so a turbine's own quirks stay under the fault.
 """
 
 import argparse

@@ -122,7 +122,7 @@ class Condition(Struct, frozen=True, array_like=True, gc=False):
     since: float
 
 
-class Evidence(Struct, frozen=True, array_like=True, gc=False):
+class TurbineReport(Struct, frozen=True, array_like=True, gc=False):
     """A turbine's report to its farm. Fields are stored and sent by position, so add new ones at the end."""
 
     turbine: str
@@ -154,7 +154,7 @@ class Output(Struct):
     notes: list[tuple[str, str]] = field(default_factory=list)
     refits: int = 0
     failed_refits: int = 0
-    evidence: list[Evidence] = field(default_factory=list)  # for the farm, from turbines that are in one
+    evidence: list[TurbineReport] = field(default_factory=list)  # for the farm, from turbines that are in one
     incidents: list[IncidentEvent] = field(default_factory=list)  # from farms
 
 

@@ -21,7 +21,7 @@ from detector.farm.state import load_alone, save_alone
 from detector.intake.density import pressure_at
 from detector.intake.reading import Reading
 from detector.kinds import PERFORMANCE, SENSORS, SILENCE, STANDSTILL, Reason
-from detector.records import DAY, HOUR, Evidence, Output, Record, Score, Status, TurbineView
+from detector.records import DAY, HOUR, Output, Record, Score, Status, TurbineReport, TurbineView
 from detector.rules.engine import RuleEngine, Verdict
 from detector.settings import TurbineSettings
 from detector.state import stored
@@ -180,7 +180,7 @@ class Turbine:
         for channel in list(self._state.engine.alarms.open):
             self._engine.alarms.clear(channel, time, out, reason)
         self._state.engine.alarms.performance = None
-        self._to_farm(Evidence(self.name, time, command="retire", reason=reason), out)
+        self._to_farm(TurbineReport(self.name, time, command="retire", reason=reason), out)
 
     def give_way(self, still_open: Container[str], out: Output) -> None:
         """Clear its alarms in favour of another state of the same turbine, but for the ids that that one has open."""
@@ -188,7 +188,7 @@ class Turbine:
             if alarm.id not in still_open:
                 self._engine.alarms.clear(channel, self.clock, out, "superseded")
         if any(alarm.id not in still_open for alarm in self._farm.open_alarms()):
-            self._to_farm(Evidence(self.name, self.clock, command="retire", reason="superseded"), out)
+            self._to_farm(TurbineReport(self.name, self.clock, command="retire", reason="superseded"), out)
 
     def relearn(self, out: Output) -> None:
         """Accept a new normal: forget the curve and its reference, and clear the alarm that they gave."""
@@ -196,7 +196,7 @@ class Turbine:
         self._engine.alarms.publish(self._state.behaviour.controls.accept(), self.clock, out)
         self._learning.forget(out)
         if self._state.last_score:
-            self._to_farm(Evidence(self.name, self.clock, command="relearn"), out)
+            self._to_farm(TurbineReport(self.name, self.clock, command="relearn"), out)
 
     def relearn_temperatures(self, out: Output) -> None:
         """Forget what is normal for its components, as after a part is replaced, and clear their alarms."""
@@ -279,7 +279,9 @@ class Turbine:
         elif alone and self._summary:
             alarm = alone.alarms.open.get(PERFORMANCE)
         if alarm:
-            self._to_farm(Evidence(self.name, alarm.time, alarm=alarm.event(self.name), finding=alarm.finding), out)
+            self._to_farm(
+                TurbineReport(self.name, alarm.time, alarm=alarm.event(self.name), finding=alarm.finding), out
+            )
 
     def _take_preview(self, record: Record, model: Model) -> _Preview | None:
         """The preview, if it is of this record as it is to be scored now. Otherwise it is undone."""
@@ -316,7 +318,7 @@ class Turbine:
         self._learning.rewind(time)
         state.behaviour.rewind(time)
         self._engine.rewind(time, out)
-        self._to_farm(Evidence(self.name, time, command="rewind"), out)
+        self._to_farm(TurbineReport(self.name, time, command="rewind"), out)
         ahead = duration(state.ordering.given_up - time)
         out.notes.append((self.name, f"Its clock was set back by {ahead}, to follow its records. Check the logger."))
 
@@ -326,5 +328,5 @@ class Turbine:
         self._state.relearned, self._next_relearn = time, self.settings.next_relearn(time)
 
 
-def _collect(report: Evidence, out: Output) -> None:
+def _collect(report: TurbineReport, out: Output) -> None:
     out.evidence.append(report)

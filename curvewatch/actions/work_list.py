@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import inf, isnan, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -178,7 +178,7 @@ def _as_one(incident: str, members: Sequence[WorkItem]) -> WorkItem:
     """One job for the turbines of an incident. They share their weather, so their intervals add up."""
     names, first = tuple(sorted(each.turbine for each in members)), members[0]
     amounts = "mwh_per_year", "low", "high", "value_per_year", "mwh_per_day", "value_per_day"
-    sums = {name: sum(getattr(each, name) for each in members) for name in amounts}
+    sums: dict[str, Any] = {name: sum(getattr(each, name) for each in members) for name in amounts}
     text = f"These {len(names)} turbines share one incident, so look for one cause. " * (len(names) > 1) + first.action
     return first._replace(turbine=" ".join(names), turbines=names, action=text, alarm=incident, **sums)
 

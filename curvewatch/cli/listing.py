@@ -5,14 +5,14 @@ from math import isnan
 from curvewatch.terminal import say, table
 
 BASIS = {"label": "as labelled", "config": "from the config", "magnitude": "from its size", "assumed": "assumed"}
-MOST_ROWS = 40
+MAX_ROWS = 40
 
 
 def short(title: str, headers: list[str], rows: list[list[object]]) -> None:
     """Print a table, cut to its first rows."""
-    table(title, headers, rows[:MOST_ROWS])
-    if len(rows) > MOST_ROWS:
-        say(f" and {len(rows) - MOST_ROWS:,} more")
+    table(title, headers, rows[:MAX_ROWS])
+    if len(rows) > MAX_ROWS:
+        say(f" and {len(rows) - MAX_ROWS:,} more")
 
 
 def length(seconds: float) -> str:

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from curvewatch.results.alarm_history import AlarmHistory, IncidentHistory
     from curvewatch.results.turbine_run import TurbineRun
 
-MOST_TURBINES = 30
-MOST_LINES = 12
+MAX_TURBINES = 30
+MAX_LINES = 12
 
 
 def print_summary(statuses: Counter[str], raised: Mapping[str, Counter[str]]) -> None:
@@ -23,11 +23,11 @@ def print_summary(statuses: Counter[str], raised: Mapping[str, Counter[str]]) ->
         return
     rows = [
         (name, raised[name].total(), ", ".join(f"{count} {kind}" for kind, count in (+raised[name]).most_common()))
-        for name in sorted(alarmed[:MOST_TURBINES])
+        for name in sorted(alarmed[:MAX_TURBINES])
     ]
     table("Alarms", ["turbine", "raised", "kinds"], rows)
-    if len(alarmed) > MOST_TURBINES:
-        say(f"... and {len(alarmed) - MOST_TURBINES:,} more turbines with fewer alarms.")
+    if len(alarmed) > MAX_TURBINES:
+        say(f"... and {len(alarmed) - MAX_TURBINES:,} more turbines with fewer alarms.")
 
 
 def print_runs(runs: Sequence["TurbineRun"], statuses: Counter[str], notes: Sequence[str]) -> None:
@@ -66,7 +66,7 @@ def print_runs(runs: Sequence["TurbineRun"], statuses: Counter[str], notes: Sequ
 
 
 def _say_some(lines: Sequence[str]) -> None:
-    for line in lines[:MOST_LINES]:
+    for line in lines[:MAX_LINES]:
         say(line)
-    if len(lines) > MOST_LINES:
-        say(f"... and {len(lines) - MOST_LINES:,} more.")
+    if len(lines) > MAX_LINES:
+        say(f"... and {len(lines) - MAX_LINES:,} more.")

@@ -21,7 +21,7 @@ from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.tables import as_booked
 from detector.records import DAY, PERIOD
 
-MOST_FARMS = 10_000  # whose sums are kept: in effect all
+MAX_FARMS = 10_000  # whose sums are kept: in effect all
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Bookings:
 
     def __init__(self, source: Source, accounts: FarmAccounts) -> None:
         self.source, self._accounts = source, accounts
-        self._sums = BackgroundCache(MOST_FARMS, FarmSums())
+        self._sums = BackgroundCache(MAX_FARMS, FarmSums())
         self._turn = threading.Lock()  # so that a page that needs accounts waits for one farm's, and not for all
 
     def sums(self, farm: str, patience: float) -> tuple[FarmSums, bool]:

@@ -14,7 +14,7 @@ from detector.records import HOUR
 
 T = TypeVar("T")
 FARMS_KEPT = 1  # with their records, which take about 4 MB for each turbine
-MOST_TURBINES = 200  # of one farm on Kafka, whose accounts then stay under 1 GiB
+MAX_TURBINES = 200  # of one farm on Kafka, whose accounts then stay under 1 GiB
 RESULTS_KEPT = 200  # that were derived from them, each of about 100 KB
 _WITHOUT_EFFECT = ("acknowledge", "shelve", "comment")  # on the accounts
 
@@ -30,7 +30,7 @@ class FarmAccounts:
         """By turbine. Retired ones are among them. It takes seconds for a large farm. Raises `BadInput`."""
         if not self.fit_in_memory(farm):
             raise BadInput(
-                f"The console keeps the accounts of farms of up to {MOST_TURBINES} turbines. "
+                f"The console keeps the accounts of farms of up to {MAX_TURBINES} turbines. "
                 "Give each turbine its `farm` in the settings, or use `curvewatch report`."
             )
 
@@ -42,7 +42,7 @@ class FarmAccounts:
 
     def fit_in_memory(self, farm: str) -> bool:
         """A state file's records are in memory already."""
-        return not self._source.is_live or len(self._source.status.ever_in(farm)) <= MOST_TURBINES
+        return not self._source.is_live or len(self._source.status.ever_in(farm)) <= MAX_TURBINES
 
     def cached(self, farm: str, key: Hashable, make: Callable[[], T]) -> T:
         """What `make` gives, kept for as long as the farm's accounts hold."""

@@ -9,7 +9,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from curvewatch.console.booked import BookedEnergy, FarmSums
-from curvewatch.console.evidence import WIDTH
+from curvewatch.console.figure_cache import WIDTH
 from curvewatch.console.status import Entry, FleetStatus
 from curvewatch.report.axes import number_axis, time_axis
 from curvewatch.report.chart import Panel, figure
@@ -17,7 +17,7 @@ from detector.kinds import KINDS
 from detector.records import DAY, HOUR, PERIOD
 
 STANDING = DAY  # ISA-18.2 calls an alarm stale once it has been open this long
-MOST_DAILY_BARS = 120  # a longer period has one for each week
+MAX_DAILY_BARS = 120  # a longer period has one for each week
 
 
 @dataclass
@@ -92,7 +92,7 @@ def _days_with_records(sums: Sequence[FarmSums], raised: Sequence[Entry], start:
 
 def load_figure(entries: Sequence[Entry], start: float, end: float, zone: str) -> Markup:
     """Alarms raised in each local day, or each week of a long period."""
-    name, days = ("day", 1) if end - start <= MOST_DAILY_BARS * DAY else ("week", 7)
+    name, days = ("day", 1) if end - start <= MAX_DAILY_BARS * DAY else ("week", 7)
     first = pd.Timestamp(start, unit="s", tz=zone).tz_localize(None).normalize()
     midnights = pd.date_range(first, periods=int((end - start) / DAY / days) + 3, freq=f"{days}D")
     local = midnights.tz_localize(zone, ambiguous=np.ones(len(midnights), bool), nonexistent="shift_forward")

@@ -15,8 +15,8 @@ from curvewatch.report.chart import Panel, figure
 from detector.records import HOUR, PERIOD
 
 WIDTH = 780
-MOST_POINTS = 300
-MOST_SHADED = 100  # stretches; more would not be told apart
+MAX_POINTS = 300
+MAX_SHADED = 100  # stretches; more would not be told apart
 MIN_MARGIN = 4 * HOUR
 
 
@@ -25,7 +25,7 @@ def loss_figure(events: pd.DataFrame, accounts: Sequence[LossAccount], zone: str
     first, last = float(events["start"].min()), float(events["end"].max())
     margin, turbines = max(MIN_MARGIN, (last - first) / 4), [account.periods for account in accounts]
     start, end = first - margin, last + margin
-    step = max(PERIOD * ceil((end - start) / PERIOD / MOST_POINTS), *(float(each.step[-1]) for each in turbines))
+    step = max(PERIOD * ceil((end - start) / PERIOD / MAX_POINTS), *(float(each.step[-1]) for each in turbines))
     edges = np.arange(start // step * step, end + step, step)
     names = {each.run.name for each in turbines}
     others: dict[str, Neighbour] = {
@@ -59,7 +59,7 @@ def loss_figure(events: pd.DataFrame, accounts: Sequence[LossAccount], zone: str
             panels[-1].line(time, values, "actual")
     ordered = events.sort_values("start")
     spells = ordered.groupby((ordered["start"] > ordered["end"].cummax().shift()).cumsum())
-    for begins, ends in spells.agg({"start": "min", "end": "max"}).to_numpy()[:MOST_SHADED]:
+    for begins, ends in spells.agg({"start": "min", "end": "max"}).to_numpy()[:MAX_SHADED]:
         for panel in panels:
             panel.span(begins, ends, "during", "Under review")
     return figure("Power, wind and pitch around the loss", *panels)

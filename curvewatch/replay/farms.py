@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from curvewatch.config import Config
 from detector.farm.farm import Farm
 from detector.farm.view import FarmView
-from detector.records import Evidence, Output
+from detector.records import Output, TurbineReport
 
 
 class Farms:
@@ -19,7 +19,7 @@ class Farms:
         self._farms = {name: Farm(name, config.turbine, saved.get(name), self.out) for name in names}
         self._of = {turbine: self._farms[name] for turbine, name in farm_of.items()}
 
-    def judge(self, evidence: Iterable[Evidence], until: float) -> None:
+    def judge(self, evidence: Iterable[TurbineReport], until: float) -> None:
         """Add the turbines' reports to their farms, and judge everything before `until`."""
         for piece in evidence:
             self._of[piece.turbine].add(piece)
@@ -32,7 +32,7 @@ class Farms:
         for turbine, farm in self._of.items():
             farm.flush_alarms(turbine, self.out)
 
-    def take_at_once(self, evidence: Iterable[Evidence]) -> None:
+    def take_at_once(self, evidence: Iterable[TurbineReport]) -> None:
         """Apply what a command has made a turbine report, without waiting for the hour to end."""
         for piece in evidence:
             self._of[piece.turbine].add(piece)

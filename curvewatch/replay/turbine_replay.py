@@ -11,7 +11,7 @@ from curvewatch.fleet import Fleet
 from curvewatch.results.trace import TraceBuilder
 from curvewatch.results.turbine_run import TurbineRun
 from curvewatch.state_commands import follow_notes
-from detector.records import PERIOD, Evidence, Output, Record, Status
+from detector.records import PERIOD, Output, Record, Status, TurbineReport
 from streams.files.writers import score_columns, score_rows
 from streams.notes import Handling
 
@@ -52,7 +52,7 @@ class TurbineReplay:
         if pictures:
             self._turbine.observer = self._tracer.observe
 
-    def feed(self, records: Iterator[Record]) -> tuple[list[Evidence], bytes]:
+    def feed(self, records: Iterator[Record]) -> tuple[list[TurbineReport], bytes]:
         """Process a slice of its records, and return the evidence for its farm and its rows of `scores.csv`."""
         out, process = self._out, self._turbine.process
         for record in records:

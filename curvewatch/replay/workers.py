@@ -22,7 +22,7 @@ import pandas as pd
 from curvewatch.config import Config
 from curvewatch.fleet import Fleet
 from curvewatch.replay.turbine_replay import Job, TurbineReplay, TurbineResult
-from detector.records import Evidence
+from detector.records import TurbineReport
 from streams.files.dataset import Dataset
 
 WORTH_PROCESSES = 50_000  # records; fewer are done before the processes have started
@@ -32,7 +32,7 @@ SLICE = 2048  # records of each turbine; far fewer, and turning scores into text
 class Slice(NamedTuple):
     """The turbines' reports to their farms for a slice of time. Every record before `until` has been scored."""
 
-    evidence: list[Evidence]
+    evidence: list[TurbineReport]
     until: float
     records: int
     scores: dict[str, bytes]  # rows of scores.csv, by turbine

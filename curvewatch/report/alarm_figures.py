@@ -19,7 +19,7 @@ from detector.kinds import RUNNING_LOSSES
 from detector.records import DAY, HOUR
 
 WIDTH, CURVE_WIDTH = 680, 410
-MOST_POINTS = 480
+MAX_POINTS = 480
 LONG = 4 * DAY  # an alarm that lasts longer gets a close-up as well
 CLOSE_UP = 18 * HOUR
 CALM = 4.0  # m/s; an idle turbine's vane swings freely, and would dwarf a real error
@@ -66,7 +66,7 @@ CAPTIONS = {
 }
 OTHER_CAPTION = "Compare the load and the wind in the shaded time with those before it."
 # An axis covers at least this, so that mere noise looks small.
-LEAST_RANGE = {
+MIN_RANGE = {
     "yaw_error": (-20, 20),
     "heading": (-10, 10),
     "wind_ratio": (95, 105),
@@ -125,7 +125,7 @@ def _over_time(alarm: AlarmHistory, table: PlotTable, x: Axis, close_up: bool = 
     if alarm.kind != "sensor_fault":
         rows = rows[~rows.having("out_of_range")]
     wanted = _signals_for(alarm) - ({"shortfall", "power_ratio"} if close_up else set())
-    bucket = table.step * ceil((x.high - x.low) / table.step / MOST_POINTS)
+    bucket = table.step * ceil((x.high - x.low) / table.step / MAX_POINTS)
     places = np.rint((rows["timestamp"] - rows["timestamp"][:1]) / bucket).astype(int)
 
     def mean(name: str) -> Floats:
@@ -145,7 +145,7 @@ def _over_time(alarm: AlarmHistory, table: PlotTable, x: Axis, close_up: bool = 
     for signal, name in SIGNALS.items():
         if signal in wanted and np.isfinite(values := mean(signal)).any():
             claimed = _claimed_mwh(alarm) if signal == "shortfall" else []
-            panel = _panel(alarm, x, number_axis(name, values, claimed, LEAST_RANGE.get(signal, ()), steps=3), 56)
+            panel = _panel(alarm, x, number_axis(name, values, claimed, MIN_RANGE.get(signal, ()), steps=3), 56)
             panel.level(100 if signal.endswith("ratio") else 0, "zero")
             panel.line(time, values, "actual")
             if claimed:

@@ -14,10 +14,10 @@ from curvewatch.report.chart import Panel, figure
 from curvewatch.report.labels import CAUSE_NAMES
 
 WIDTH = 1100
-MOST_TICKS = 12
-LEAST_MONTHS = 6  # of room on the axis, so that one month's bar does not fill the page
+MAX_TICKS = 12
+MIN_MONTHS = 6  # of room on the axis, so that one month's bar does not fill the page
 WORTH_SHOWING = 50.0  # kWh; less is 0.0 MWh
-LEAST_ZOOM = 0.01  # of possible energy: a waterfall shows at least this much under its shortest bar
+MIN_ZOOM = 0.01  # of possible energy: a waterfall shows at least this much under its shortest bar
 
 Figures = dict[str, float]  # a row of `key_figures`
 
@@ -53,8 +53,8 @@ def monthly_losses(months: EnergyTable) -> Markup | None:
         return None
     lost = pd.DataFrame(months.rows).T[months.causes].fillna(0) / 1000
     tops, places = lost.cumsum(axis="columns"), np.arange(len(lost))
-    ticks = [(float(place), str(month)) for place, month in enumerate(lost.index)][:: ceil(len(lost) / MOST_TICKS)]
-    x = Axis("Month", -0.6, max(len(lost), LEAST_MONTHS) - 0.4, ticks)
+    ticks = [(float(place), str(month)) for place, month in enumerate(lost.index)][:: ceil(len(lost) / MAX_TICKS)]
+    x = Axis("Month", -0.6, max(len(lost), MIN_MONTHS) - 0.4, ticks)
     panel = Panel(x, number_axis("Energy lost (MWh)", 0, tops), WIDTH, 200)
     for cause in months.causes:
         panel.bars(places, 0.7, tops[cause] - lost[cause], tops[cause], cause, CAUSE_NAMES[cause])
@@ -83,7 +83,7 @@ def with_bars(steps: list[Step]) -> list[Step]:
         level = before + step.kwh
         spans.append((before, level))
     least, most = min(after for _, after in spans), max(after for _, after in spans)
-    cut = max(least - max(most - least, LEAST_ZOOM * most), 0)
+    cut = max(least - max(most - least, MIN_ZOOM * most), 0)
     ends = ((np.sort(spans) - cut).clip(min=0) / (most - cut or 1)).tolist()
     return [
         step._replace(left=left, width=right - left, is_cut=step.is_total and cut > 0)

@@ -17,9 +17,9 @@ from detector.farm.view import StandingOffset
 from detector.records import DAY
 
 WIDTH, OFFSET_WIDTH = 780, 320
-LEAST_RECORDS = 6  # for a period's median heading
+MIN_RECORDS = 6  # for a period's median heading
 VANE_BIN, WIDEST_VANE = 4.0, 20.0  # degrees
-LEAST_IN_BIN = 8  # records
+MIN_IN_BIN = 8  # records
 
 
 def against_neighbours(table: PlotTable, alarms: list[AlarmHistory], names: Sequence[str], x: Axis) -> Markup | None:
@@ -38,7 +38,7 @@ def against_neighbours(table: PlotTable, alarms: list[AlarmHistory], names: Sequ
         panels[-1].dots(time, gap, "actual")
         captions.append("Shared weather cancels here, so look for a fall of its own.")
     groups = pd.DataFrame({number: table[f"heading_{number}"] for number in range(len(names))}).groupby(places)
-    headings = groups.median().where(groups.count() >= LEAST_RECORDS).reindex(range(len(time)))
+    headings = groups.median().where(groups.count() >= MIN_RECORDS).reindex(range(len(time)))
     if headings.notna().any(axis=None):
         y = number_axis("Heading against each neighbour (° from usual)", headings, -10, 10, steps=4)
         panels.append(Panel(x, y, WIDTH, 110))
@@ -92,6 +92,6 @@ def _by_vane(rows: PlotTable) -> tuple[Floats, Floats]:
     rows = rows[rows.having("scored") & (load > 0.05) & (load < 0.85) & (np.abs(rows["yaw_error"]) < WIDEST_VANE)]
     _, bins, counts = np.unique(np.rint(rows["yaw_error"] / VANE_BIN), return_inverse=True, return_counts=True)
     angle, power, expected = (
-        means(bins, rows[name])[counts >= LEAST_IN_BIN] for name in ("yaw_error", "power", "expected_power")
+        means(bins, rows[name])[counts >= MIN_IN_BIN] for name in ("yaw_error", "power", "expected_power")
     )
     return angle, 100 * power / expected

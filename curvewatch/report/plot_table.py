@@ -51,7 +51,7 @@ class PlotTable:
 
     def having(self, *statuses: str) -> Mask:
         """The rows whose score has one of these statuses."""
-        return np.array([status in statuses for status in self.statuses], bool)[self.status]
+        return np.take(np.array([status in statuses for status in self.statuses], bool), self.status)
 
 
 def means(groups: NDArray[np.intp], values: Floats) -> Floats:

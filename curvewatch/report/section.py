@@ -29,7 +29,7 @@ from detector.kinds import RUNNING_LOSSES
 from detector.records import Kind
 
 # A fleet shares these pictures of alarms, which keeps the page to a size that a browser opens at once.
-PICTURES, LEAST_PICTURES = 480, 4
+PICTURES, MIN_PICTURES = 480, 4
 SMALL_FLEET = 12
 
 
@@ -167,7 +167,7 @@ def turbine_section(
         ranked = sorted(
             alarms, key=lambda each: (not each.incident, _is_notified_loss(each), each.importance), reverse=True
         )
-        pictured = {alarm.id for alarm in ranked[: max(LEAST_PICTURES, PICTURES // fleet_size)]}
+        pictured = {alarm.id for alarm in ranked[: max(MIN_PICTURES, PICTURES // fleet_size)]}
     section.pictures = {
         each.id: alarm_pictures(each, table, account, fleet, zone) for each in alarms if each.id in pictured
     }

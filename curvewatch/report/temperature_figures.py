@@ -23,7 +23,7 @@ WIDTH, TABLE_WIDTH = 620, 470
 MAX_SIBLINGS = 12  # enough for a median, and a large farm's report does not grow with the square of its size
 BEFORE_AN_ALARM = 14 * DAY
 RECENT_HOURS = 168  # of running, at the end of the period
-LEAST_EXCESS = (-3, 6)  # °C that the axis covers, so that mere noise looks small
+MIN_EXCESS = (-3, 6)  # °C that the axis covers, so that mere noise looks small
 
 
 def temperature_figures(account: LossAccount, fleet: Mapping[str, LossAccount], zone: str = "UTC") -> list[Markup]:
@@ -76,7 +76,7 @@ def _by_period(hours: Temperatures, name: str, edges: Floats) -> Floats:
         np.histogram(hours.time[judged], edges, weights=weights)[0]
         for weights in (None, hours.measured[judged, column], hours.excess[judged, column])
     )
-    return np.array(sums) / np.where(counts, counts, nan)
+    return np.asarray(sums / np.where(counts, counts, nan))
 
 
 def _median(values: Iterable[float]) -> float:
@@ -96,7 +96,7 @@ def _over_time(
     their_measured, their_excess = (list(map(_median, rows)) for rows in np.stack(theirs, axis=-1).tolist())
     x, label, expected = time_axis(*span, zone=zone), component_label(name).capitalize(), measured - excess
     y = number_axis(f"{label} while running, each {each_period} (°C)", measured, expected, their_measured, steps=4)
-    above = number_axis("Above expected (°C)", excess, their_excess, LEAST_EXCESS, steps=4)
+    above = number_axis("Above expected (°C)", excess, their_excess, MIN_EXCESS, steps=4)
     levels, excesses = Panel(x, y, WIDTH, 150), Panel(x, above, WIDTH, 110)
     for alarm in run.all_alarms:
         named = (str(event.evidence.get("signals")).split(",") for event in alarm.events)

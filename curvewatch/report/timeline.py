@@ -10,7 +10,7 @@ from curvewatch.report.section import SMALL_FLEET, TurbineSection
 
 WIDTH = 1100
 LONGEST_NAME = 24
-LEAST_BAR = 0.003  # of the width: an alarm of an hour must still show among years
+MIN_BAR = 0.003  # of the width: an alarm of an hour must still show among years
 
 
 def timeline(sections: list[TurbineSection]) -> Markup:
@@ -27,7 +27,7 @@ def timeline(sections: list[TurbineSection]) -> Markup:
         return (min(max(time, axis.low), axis.high) - axis.low) / (axis.high - axis.low)
 
     def bar(start: float, end: float, top: int, height: int, style: str) -> str:
-        width = max(place(end) - place(start), LEAST_BAR)
+        width = max(place(end) - place(start), MIN_BAR)
         return f'<rect class="area {style}" x="{place(start):.2%}" y="{top}" width="{width:.2%}" height="{height}"/>'
 
     parts = [x_labels(axis, bottom + 14), text("50%", bottom + 31, axis.label)]

@@ -26,8 +26,8 @@ WIND_LABEL = "Corrected wind speed (m/s)"
 REFERENCE_LABEL = "Reference curve (frozen)"
 LAST_RECORDS = 1000  # whose expected power stands for the curve at the end of a past period
 PERIODS = {"hour": HOUR, "6 hours": 6 * HOUR, "day": DAY, "week": 7 * DAY, "30 days": 30 * DAY}
-MOST_PERIODS = 200
-LEAST_LOAD = 0.03  # of the highest power; the ratio of a calm period is noise
+MAX_PERIODS = 200
+MIN_LOAD = 0.03  # of the highest power; the ratio of a calm period is noise
 
 
 class ExpectedCurve(NamedTuple):
@@ -152,7 +152,7 @@ def shade_alarms(panel: Panel, alarms: list[AlarmHistory]) -> None:
 
 def period_for(start: float, end: float) -> tuple[str, float]:
     """The name and the seconds of the periods in which a span of time is drawn."""
-    fitting = (each for each in PERIODS.items() if each[1] * MOST_PERIODS >= end - start)
+    fitting = (each for each in PERIODS.items() if each[1] * MAX_PERIODS >= end - start)
     return next(fitting, list(PERIODS.items())[-1])
 
 
@@ -168,4 +168,4 @@ def ratios(places: NDArray[np.intp], actual: Floats, expected: Floats) -> Floats
     """Actual over expected power in each period, in per cent."""
     both = np.isfinite(actual + expected)
     made, due = (means(places, np.where(both, each, nan)) for each in (actual, expected))
-    return 100 * made / np.where(due > LEAST_LOAD * expected.max(where=both, initial=0), due, nan)
+    return 100 * made / np.where(due > MIN_LOAD * expected.max(where=both, initial=0), due, nan)

@@ -33,7 +33,7 @@ from streams.notes import NoteBook
 T = TypeVar("T")
 AT_ONCE = 100_000  # messages that are held as objects before they become columns
 # Up to so many turbines are read whole, for the year to date and the work list. Each takes about 8 MB a year.
-MOST_WITH_HISTORY = 60
+MAX_WITH_HISTORY = 60
 NEVER = Span(inf, inf)  # the period of a turbine that was not asked for
 
 
@@ -60,7 +60,7 @@ def gather(archive: Archive, config: Config, selection: Selection) -> list[Turbi
     for event in alarms:
         events[event.turbine].append(event)
 
-    read = Span() if len(restored) <= MOST_WITH_HISTORY else _around(selection.period.span("UTC"))
+    read = Span() if len(restored) <= MAX_WITH_HISTORY else _around(selection.period.span("UTC"))
     wider = _spans_of_alarms(events, members, period_of, read)
     spans = cache(lambda name: wider.get(name, read) if period_of(name) != NEVER else NEVER)
     since = min(span.start for span in (read, *wider.values()))

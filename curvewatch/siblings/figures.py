@@ -32,7 +32,7 @@ FEW, APART = 6, 3.0  # among so few turbines, a normal one is named too if it li
 REACH = 30 * DAY  # of records in an operating curve
 LOAD_STEP, LOAD_BINS = 0.05, 18  # of rated power. Nearer to it the blades pitch so far that fine pitch would not show
 MIN_RECORDS = 6  # in a bin
-MOST_SIBLINGS = 4  # in their curve
+MAX_SIBLINGS = 4  # in their curve
 
 
 def both_views(standings: Sequence[Standing]) -> Markup:
@@ -100,7 +100,7 @@ def _siblings(account: LossAccount, accounts: Mapping[str, LossAccount]) -> list
     name, near = account.periods.run.name, {each.periods.run.name for each in account.neighbours}
     group = next(names for names in sibling_groups(each.periods for each in accounts.values()) if name in names)
     others = sorted((each for each in group if each != name), key=lambda each: each not in near)
-    return [accounts[each].periods for each in others[:MOST_SIBLINGS]]
+    return [accounts[each].periods for each in others[:MAX_SIBLINGS]]
 
 
 def _operating_curve(own: Periods, signal: str, span: Window) -> Floats:

@@ -102,8 +102,8 @@ def ranking_csv(standings: Sequence[Standing]) -> bytes:
     digits = dict.fromkeys(("curve_vs_siblings", "power_vs_neighbours", "wind_speed_error"), 4)
     rows = (
         [
-            round(cell, digits.get(name, 1)) if isinstance(cell, float) else cell
-            for name, cell in zip(COLUMNS, each, strict=False)
+            round(cell, digits.get(name, 1)) if isinstance(cell := getattr(each, name), float) else cell
+            for name in COLUMNS
         ]
         for each in standings
     )

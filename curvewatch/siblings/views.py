@@ -25,7 +25,7 @@ MIN_STEP = 0.05  # of energy; siblings' curves drift apart by less with the seas
 # Anemometers wander for weeks at a time. A step that the neighbours' power does not share must be so many times that.
 STEP_OVER_WANDER = 5.0
 STEP_ERRORS = 4.0  # standard errors, as the step is the largest of many that were tried
-MOST_NEIGHBOURS = 8  # siblings that stand in, where none of its neighbours is one
+MAX_NEIGHBOURS = 8  # siblings that stand in, where none of its neighbours is one
 
 
 class Views(NamedTuple):
@@ -67,7 +67,7 @@ def measure(group: Mapping[str, Turbine], neighbours: Mapping[str, Sequence[str]
     views = {}
     for row, (name, own) in enumerate(group.items()):
         others = [each for each in neighbours[name] if each in group]
-        others = others or [each for each in group if each != name][:MOST_NEIGHBOURS]
+        others = others or [each for each in group if each != name][:MAX_NEIGHBOURS]
         pairs = {each: _against(own, group[each], year) for each in others}
         by_power = pd.DataFrame({each: pair.ratios for each, pair in pairs.items()})
         power = (by_power - by_power.median()).median(axis="columns")
@@ -97,7 +97,7 @@ def _against(own: Turbine, other: Turbine, year: Window) -> Weekly:
 
 def _weekly_kwh(own: Turbine, rows: Mask, span: Window, *powers: Floats) -> list[Floats]:
     week = ((own.periods.time[rows] - span.start) // WEEK).astype(int)
-    return [np.bincount(week, power * own.periods.hours[rows], WEEKS) for power in powers]
+    return [np.bincount(week, power * own.periods.hours[rows], WEEKS).astype(float) for power in powers]
 
 
 def _log_ratios(made: Floats, expected: Floats, rated_power: Floats | float) -> Floats:

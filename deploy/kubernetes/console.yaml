@@ -21,7 +21,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: console
-          image: curvewatch:0.3.0
+          image: curvewatch:0.4.0
           args:
             - serve
             - --config=/etc/curvewatch/curvewatch.yaml

@@ -19,7 +19,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: curvewatch
-          image: curvewatch:0.3.0
+          image: curvewatch:0.4.0
           args: [run, --config, /etc/curvewatch/curvewatch.yaml]
           envFrom:
             - secretRef: {name: curvewatch, optional: true} # such as CURVEWATCH_ALERTMANAGER__TOKEN

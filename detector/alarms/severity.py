@@ -11,7 +11,7 @@ from detector.settings import AlarmSettings
 CRITICAL_LOSS = 0.25  # of expected energy: worth a call-out, and not only a place in the next visit
 CRITICAL_ANGLE = 20.0  # degrees: it costs an eighth of the power, and loads the blades unevenly
 # Lost energy in full-load hours: the least that is worth a look, and what makes a large loss, or any, critical.
-LEAST_COST, LARGE_COST, ANY_COST = 0.5, 2.0, 12.0
+MIN_COST, LARGE_COST, ANY_COST = 0.5, 2.0, 12.0
 MIN_WIND_ERROR_TO_WARN = 0.035  # of wind speed: it moves the apparent loss by a tenth, which could hide a real one
 
 
@@ -45,7 +45,7 @@ def shared_severity(alarms: Sequence[Alarm], lost_kwh: float) -> Severity:
     """The severity of an incident: that of its worst alarm, or more if together they cost enough."""
     rated = [alarm.rated_power for alarm in alarms if not isnan(alarm.rated_power)]
     cost = full_load_hours(lost_kwh, sum(rated))
-    by_cost: Severity = "critical" if cost >= ANY_COST else "warning" if cost >= LEAST_COST else "info"
+    by_cost: Severity = "critical" if cost >= ANY_COST else "warning" if cost >= MIN_COST else "info"
     return max(by_cost, *(alarm.severity for alarm in alarms), key=RANK.__getitem__)
 
 

@@ -10,10 +10,10 @@ from detector.alarms.explanation import Explainer, with_cause
 from detector.alarms.manager import AlarmManager
 from detector.intake.reading import Reading
 from detector.kinds import KINDS, SILENCE, STANDSTILL, Reason
-from detector.records import HOUR, PERIOD, AlarmEvent, Condition, Evidence, Finding, Output
+from detector.records import HOUR, PERIOD, AlarmEvent, Condition, Finding, Output, TurbineReport
 from detector.settings import TurbineSettings
 
-ToFarm = Callable[[Evidence, Output], None]
+ToFarm = Callable[[TurbineReport, Output], None]
 
 
 @dataclass(slots=True)
@@ -92,10 +92,10 @@ class TurbineAlarms:
         ):
             self.restate(now, out)
 
-    def standing(self, time: float, seconds: float, rows: bytes = b"", is_event: bool = False) -> Evidence:
+    def standing(self, time: float, seconds: float, rows: bytes = b"", is_event: bool = False) -> TurbineReport:
         """A report for the farm of how things stand after the record of `time`, which lasts for `seconds`."""
         stop = self._state.open.get(STANDSTILL)
-        return Evidence(
+        return TurbineReport(
             self._turbine,
             time,
             rows,
@@ -129,4 +129,6 @@ class TurbineAlarms:
     def _send(self, channel: str, event: AlarmEvent, finding: Finding, out: Output) -> None:
         out.alarms.append(event)
         time = max(event.time, self.noticed) if channel == SILENCE else event.time
-        self._to_farm(Evidence(self._turbine, time, alarm=event, is_event=True, finding=finding, channel=channel), out)
+        self._to_farm(
+            TurbineReport(self._turbine, time, alarm=event, is_event=True, finding=finding, channel=channel), out
+        )

@@ -68,7 +68,7 @@ class NormalBehaviour:
         return np.frombuffer(self.sums, "<f4")[_places(len(self.coefficients) // 4)].astype(float)
 
     def _fit(self, sums: Floats) -> None:
-        self.sums = sums[np.tri(*sums.shape, dtype=bool)].astype("<f4").tobytes()
+        self.sums = sums[np.tri(*sums.shape, dtype=np.bool_)].astype("<f4").tobytes()
         self.coefficients = _solve(sums[:-1], sums[-1]).astype("<f4").tobytes()
 
 

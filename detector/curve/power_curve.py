@@ -20,7 +20,7 @@ from detector.settings import Input
 # The GP sees inputs divided by their usual spread, and power as a share of rated power less a half.
 SPREADS = {"wind_speed": 4.0, "air_density": 0.1, "rotor_speed": 5.0, "pitch": 10.0}
 PITCH_BINS = 20
-LEAST_SENSITIVITY = 0.25  # of expected power: on the flat top of the curve, a small miss is not a large loss
+MIN_SENSITIVITY = 0.25  # of expected power: on the flat top of the curve, a small miss is not a large loss
 CELL = struct.Struct("11d")  # packed, a curve's cells take a third of the memory
 
 
@@ -125,7 +125,7 @@ class Curve(Struct, dict=True):
         table = np.zeros((len(cells), 11))
         power = np.maximum((left + right) / 2, 0.004 * rated)
         table[:, 0] = np.minimum(np.maximum((right - left) * (cells + 0.5) / 3, 0.0), power)
-        table[:, 1] = np.maximum(table[:, 0], LEAST_SENSITIVITY * power)
+        table[:, 1] = np.maximum(table[:, 0], MIN_SENSITIVITY * power)
         if len(cells) and not self.inputs and SHAPES[self.kernel.name].smooth:
             low, high, width = self.noise[cells], self.noise[cells + 1], STEP / SPREADS["wind_speed"]
             mean, variance, table[:, 2] = self.posterior.cubics(cells * width, width, np.minimum(low, high))

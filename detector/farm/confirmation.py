@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from detector.alarms.severity import LEAST_COST, MIN_WIND_ERROR_TO_WARN, full_load_hours
+from detector.alarms.severity import MIN_COST, MIN_WIND_ERROR_TO_WARN, full_load_hours
 from detector.farm.comparison import power
 from detector.farm.comparison.hours import DayBuffer
 from detector.farm.comparison.tables import Tables
@@ -131,7 +131,7 @@ class PowerCheck:
         is_very_large = finding.loss > VERY_LARGE_LOSS
         goes_on = seen - seen_before > CONFIRMS * sqrt(max(sd**2 - sd_before**2, 0.0))
         is_plain = goes_on or (is_old and finding.loss < SMALL_LOSS) or is_very_large or seen > SURELY * sd
-        needed = SMALL_LOSS_COST if finding.loss < SMALL_LOSS else LEAST_COST
+        needed = SMALL_LOSS_COST if finding.loss < SMALL_LOSS else MIN_COST
         needed = CLEAR_LOSS_COST if is_very_large and seen > CLEARLY * sd else needed
         is_costly = full_load_hours(self._checked_kwh, finding.rated_power) >= (
             UNCHECKED_COST if finding.is_farm_wide else needed
@@ -144,7 +144,7 @@ class PowerCheck:
             return ""
         cost = full_load_hours(self._checked_kwh + (self.settled if is_skipped else 0.0), finding.rated_power)
         if KINDS[finding.kind].holds_power_down:
-            return "cost" if cost < LEAST_COST else ""
-        needed = LEAST_COST if finding.loss >= LARGE_LOSS else UNCHECKED_COST
+            return "cost" if cost < MIN_COST else ""
+        needed = MIN_COST if finding.loss >= LARGE_LOSS else UNCHECKED_COST
         reads_high = wind_error > MIN_WIND_ERROR_TO_WARN and not is_skipped  # against healthy neighbours
         return "neighbours" if self._can_tell or cost < needed or reads_high else ""

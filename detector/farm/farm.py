@@ -14,7 +14,7 @@ from detector.farm.member_alarms import MemberAlarms
 from detector.farm.state import FarmState, load, save
 from detector.farm.view import FarmView, MemberView
 from detector.kinds import PERFORMANCE, Reason
-from detector.records import DAY, HOUR, Evidence, Output
+from detector.records import DAY, HOUR, Output, TurbineReport
 from detector.settings import TurbineSettings
 from detector.state.migrations import reason_of
 
@@ -48,7 +48,7 @@ class Farm:
             if settings.farm != name or not settings.neighbours:
                 self.forget(turbine, "reconfigured", out or Output())
 
-    def add(self, evidence: Evidence) -> None:
+    def add(self, evidence: TurbineReport) -> None:
         """Keep a report until its hour is over. Of one for an hour that has been judged, the rows are left out."""
         state = self._state
         if not state.compares_nothing:
@@ -69,7 +69,7 @@ class Farm:
         Call it when every record before `until` has been reported, or is waited for no longer.
         """
         state, open_hour = self._state, hour_of(until) if abs(until) < inf else until
-        hours: dict[float, list[Evidence]] = {}
+        hours: dict[float, list[TurbineReport]] = {}
         waiting, state.waiting = state.waiting, []
         for evidence in waiting:
             if (hour := hour_of(evidence.time)) < open_hour:
@@ -134,7 +134,7 @@ class Farm:
         }
         return FarmView(self.name, self.clock, members, state.compares_nothing, state.incidents.view(self.name))
 
-    def _take_hour(self, hour: float, reports: list[Evidence], batch: HourlyBatch, out: Output) -> None:
+    def _take_hour(self, hour: float, reports: list[TurbineReport], batch: HourlyBatch, out: Output) -> None:
         state = self._state
         batch.reach(hour)
         for evidence in reports:
@@ -157,7 +157,7 @@ class Farm:
         else:
             self._apply(with_rows, out)
 
-    def _apply(self, reports: list[Evidence], out: Output) -> None:
+    def _apply(self, reports: list[TurbineReport], out: Output) -> None:
         for evidence in reports:
             if evidence.command == "retire":
                 self._alarms.clear_all(evidence.turbine, reason_of(evidence.reason), out)
@@ -165,7 +165,7 @@ class Farm:
             else:
                 self._alarms.apply(evidence, out)
 
-    def _apply_early(self, is_due: Callable[[Evidence], bool], out: Output) -> None:
+    def _apply_early(self, is_due: Callable[[TurbineReport], bool], out: Output) -> None:
         state = self._state
         due = [evidence for evidence in state.waiting if not evidence.rows and is_due(evidence)]
         if due:

@@ -22,7 +22,7 @@ from detector.farm.comparison.tables import Tables
 from detector.farm.member_alarms import MemberAlarms
 from detector.farm.state import FarmState
 from detector.gp.kernels import Array
-from detector.records import DAY, HOUR, PERIOD, Evidence, Output
+from detector.records import DAY, HOUR, PERIOD, Output, TurbineReport
 
 # Hours times members that are compared in one go. Fewer cost more calls, and with more, a change of whom to trust
 # wastes more work.
@@ -35,9 +35,9 @@ class HourlyBatch:
 
     def __init__(self, state: FarmState, alarms: MemberAlarms, out: Output) -> None:
         self._state, self._alarms, self._out = state, alarms, out
-        self._hours: dict[float, list[Evidence]] = {}
+        self._hours: dict[float, list[TurbineReport]] = {}
 
-    def take(self, hour: float, reports: list[Evidence]) -> None:
+    def take(self, hour: float, reports: list[TurbineReport]) -> None:
         """Add an hour's reports, all of members that are compared. Call `reach` first."""
         state = self._state
         if not state.day.has_begun:
@@ -78,7 +78,7 @@ class HourlyBatch:
         if last == HOURS - 1:
             self._close_day(comparison if first == 0 else None)
 
-    def _apply_alarms(self, hour: float, reports: list[Evidence]) -> bool:
+    def _apply_alarms(self, hour: float, reports: list[TurbineReport]) -> bool:
         """Apply the reports' findings and statuses, and return whether there were any. Events go first, as live."""
         members, alarms = self._state.members, self._alarms
         news = [each for each in reports if each.is_event or members[each.turbine].is_changed_by(each)]

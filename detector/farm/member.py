@@ -11,7 +11,7 @@ from detector.farm.heading import HeadingTest
 from detector.farm.incidents.incident import NEAR_FROST
 from detector.farm.loss_cusum import SUSPECT, LossCusum, ResidualVolatility
 from detector.kinds import ENCODER, KINDS, STEP, UNDER_THE_CURVE, Kind
-from detector.records import DAY, PERIOD, AlarmEvent, Condition, Evidence, Finding, Status
+from detector.records import DAY, PERIOD, AlarmEvent, Condition, Finding, Status, TurbineReport
 from detector.settings import AlarmSettings
 from detector.site_yield import SiteYield
 
@@ -101,7 +101,7 @@ class Member:
             return True
         return ENCODER not in shown if test.is_unreliable else test.active or ENCODER in shown
 
-    def note_report(self, report: Evidence) -> None:
+    def note_report(self, report: TurbineReport) -> None:
         """Keep the turbine's statuses, conditions and rated power."""
         if report.statuses is not None and report.time + PERIOD >= self.statuses_time:
             self.statuses, self.statuses_time, self.conditions = (
@@ -118,7 +118,7 @@ class Member:
         is_loss = episode and episode.cause.kind in UNDER_THE_CURVE and not episode.check.refuted
         self.alarmed_loss = episode.cause.loss if episode and is_loss else 0.0
 
-    def is_changed_by(self, report: Evidence) -> bool:
+    def is_changed_by(self, report: TurbineReport) -> bool:
         """Whether a report has anything for it beside the hour's rows."""
         says_more = report.finding or report.alarm or report.statuses or report.conditions != self.conditions
         return bool(says_more or self.own or self.statuses or 0 < report.rated_power != self.rated_power)

@@ -27,9 +27,9 @@ from detector.farm.incidents.families import entry_of
 from detector.farm.incidents.tracker import Report
 from detector.farm.member import Member
 from detector.farm.state import FarmState
-from detector.intake.ordering import LEAST_REWIND
+from detector.intake.ordering import MIN_REWIND
 from detector.kinds import KINDS, PERFORMANCE, STEP, Reason
-from detector.records import PERIOD, AlarmEvent, Evidence, Finding, Output
+from detector.records import PERIOD, AlarmEvent, Finding, Output, TurbineReport
 from detector.settings import TurbineSettings
 from detector.state.migrations import reason_of
 
@@ -41,7 +41,7 @@ class MemberAlarms:
         self._state, self.settings_of = state, settings_of
         self.judged_until = -inf  # while an hour or a day is being judged: its end, before which nothing is known of it
 
-    def apply(self, report: Evidence, out: Output) -> None:
+    def apply(self, report: TurbineReport, out: Output) -> None:
         """Take a turbine's finding, statuses or command. Its hourly rows are for `HourlyBatch`."""
         state, name, time = self._state, report.turbine, report.time
         if name not in state.members and not (report.finding or report.alarm):
@@ -185,7 +185,7 @@ class MemberAlarms:
         """Follow a member's clock back, and clear the alarms that were published under the wrong date."""
         state, member.last_ran = self._state, min(member.last_ran, time)
         # The farm's own clock is right if most members have run since.
-        if 2 * sum(each.last_ran > time + LEAST_REWIND for each in state.members.values()) < len(state.members):
+        if 2 * sum(each.last_ran > time + MIN_REWIND for each in state.members.values()) < len(state.members):
             state.clock = min(state.clock, hour_of(time))
         member.last_event = member.statuses_time = time
         for channel in member.alarms.rewind(time):
@@ -196,7 +196,7 @@ class MemberAlarms:
             self._clear(name, channel, time, "misdated", out)
         member.last_loss_cleared = min(member.last_loss_cleared, time)
 
-    def _take_over(self, member: Member, report: Evidence, alarm: AlarmEvent, out: Output) -> Evidence:
+    def _take_over(self, member: Member, report: TurbineReport, alarm: AlarmEvent, out: Output) -> TurbineReport:
         """Read a report that has an alarm, and go on under that alarm's id if it was published before this farm."""
         finding = report.finding or verbatim(alarm)
         if member.episode and member.episode.id != alarm.id and finding.source:  # it has been a farm of one meanwhile
@@ -216,7 +216,7 @@ class FarmOfOne:
     def __init__(self, name: str, settings: TurbineSettings, member: Member | None) -> None:
         self._name, self._settings, self.member = name, settings, member  # None until it has had a finding
 
-    def apply(self, report: Evidence, out: Output) -> None:
+    def apply(self, report: TurbineReport, out: Output) -> None:
         if report.channel != PERFORMANCE or not (self.member or report.finding):
             return
         self.member = self.member or Member()

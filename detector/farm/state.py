@@ -20,7 +20,7 @@ from detector.farm.comparison.tables import Tables
 from detector.farm.incidents.tracker import IncidentTracker
 from detector.farm.member import Member
 from detector.gp.kernels import Array
-from detector.records import HOUR, Evidence
+from detector.records import HOUR, TurbineReport
 from detector.state.envelope import Stored, encode, open_part, recast, seal, stored_form
 from detector.state.migrations import FARM_STEPS
 
@@ -38,7 +38,7 @@ StoredOffsets: Any = stored_form(dict[str, OffsetEstimator])
 @dataclass(slots=True)
 class FarmState:
     clock: float = -inf  # the end of the last hour that was judged
-    waiting: list[Evidence] = field(default_factory=list)
+    waiting: list[TurbineReport] = field(default_factory=list)
     compares_nothing: bool = False  # it is too large, or a lone turbine's own
     members: dict[str, Member] = field(default_factory=dict)
     names: list[str] = field(default_factory=list)  # of those that are compared, sorted, as the arrays are
@@ -119,7 +119,7 @@ def save(state: FarmState) -> dict[str, bytes]:
 def load(pieces: Mapping[str, bytes]) -> FarmState:
     """Raises `UnreadableState`."""
     live, learned = _open(pieces, "members", MembersPart), _open(pieces, "learned", LearnedPart)
-    waiting = _open(pieces, "waiting", list[Evidence])
+    waiting = _open(pieces, "waiting", list[TurbineReport])
     incidents = IncidentTracker(sizes=[(-inf, len(learned.names))])
     if pieces["members.0"][0] > 1:
         incidents = recast(_open(pieces, "incidents", StoredIncidents), IncidentTracker)

@@ -16,7 +16,7 @@ JUMP = 6 * HOUR  # one misdated record must not make hours of true ones late
 LONGEST_STEP = 7 * DAY  # between two records that still belong together
 GAP_STEPS = 1.5  # of the usual step: at least one record is missing
 MAX_GAPS = 24
-LEAST_REWIND = 2 * HOUR  # true records catch up with a smaller error soon enough
+MIN_REWIND = 2 * HOUR  # true records catch up with a smaller error soon enough
 RECORDS_TO_REWIND = 3
 MOSTLY_EMPTY = 0.1  # of the time that a rewind gives up: so few records are more likely misdated than the run is late
 LIVE_PATIENCE = HOUR  # of the wall clock; a back-fill is over by then, or has live records among it
@@ -121,7 +121,7 @@ class Ordering:
             run = self.run = OldRun(time, self._undoes_jump(time))
         run.last = time
         run.records += 1
-        if run.records >= RECORDS_TO_REWIND and (run.undoes_jump or run.overdue) and self.last - time > LEAST_REWIND:
+        if run.records >= RECORDS_TO_REWIND and (run.undoes_jump or run.overdue) and self.last - time > MIN_REWIND:
             self.gaps = [(start, min(end, time)) for start, end in self.gaps if start < time - GAP_STEPS * PERIOD]
             self.first, self.given_up, self.last = min(self.first, time), self.last, time
             self.steps, self.unconfirmed, self.run = (PERIOD, PERIOD), inf, None

@@ -7,7 +7,7 @@ from tests.cluster.support import records_committed
 from tests.kafka.farm import raw
 
 PROCESSES = 2  # at least, once it is mended
-MOST_PROCESSES = 3
+MAX_PROCESSES = 3
 RECOVERY_SECONDS = 300
 STEP_SECONDS = 0.25
 
@@ -77,7 +77,7 @@ class Site:
 
     def mend(self):
         """Restart what is down, and wait for a commit, so that the next faults find the service at work."""
-        while len(self.processes) > MOST_PROCESSES:
+        while len(self.processes) > MAX_PROCESSES:
             self.terminate(self.processes.pop(0))
         while len(self.processes) < PROCESSES:
             self.start_process()

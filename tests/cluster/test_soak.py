@@ -31,7 +31,7 @@ from tests.support import curvewatch, wait_for
 SEED = int(os.environ.get("SOAK_SEED", "0"))
 COUNT = int(os.environ.get("SOAK_FAULTS", "200"))
 LEFT_OUT = os.environ.get("SOAK_WITHOUT", "").split()  # names of faults, to narrow a failure down
-MOST_AT_ONCE = 7
+MAX_AT_ONCE = 7
 FARMS = {"north": ["N1", "N2", "N3", "N4"], "south": ["S1", "S2", "S3"], "east": ["E1", "E2", "E3"]}
 DAYS = 70
 # Turbine, kind, first and last day, size: alarms of the turbines and of the farms, all along.
@@ -83,9 +83,9 @@ def plan(luck):
     luck.shuffle(deck)
     openers, others = ([name for name in deck if FAULTS[name][2] == calm] for calm in (True, False))
     bursts = [[name] for name in openers]
-    bursts += [[] for _ in range(ceil(1.4 * len(deck) / MOST_AT_ONCE) - len(bursts))]
+    bursts += [[] for _ in range(ceil(1.4 * len(deck) / MAX_AT_ONCE) - len(bursts))]
     for name in others:
-        luck.choice([burst for burst in bursts if len(burst) < MOST_AT_ONCE]).append(name)
+        luck.choice([burst for burst in bursts if len(burst) < MAX_AT_ONCE]).append(name)
     luck.shuffle(bursts)
     return [burst for burst in bursts if burst]
 

@@ -198,7 +198,7 @@ def test_failed_logins_are_limited_for_a_time(open_client, users, monkeypatch, c
     assert [attempt("ana", "a mistake") for _ in range(6)] == [401] * 5 + [429]
     assert client.post("/login", data={"name": "ana", "password": PASSWORD}).status_code == 429
     assert (attempt("vic", PASSWORD), attempt("ana", PASSWORD, "127.0.0.2")) == (200, 200)
-    monkeypatch.setattr(users_module, "MOST_FAILURES_IN_ALL", 6)
+    monkeypatch.setattr(users_module, "MAX_FAILURES_IN_ALL", 6)
     assert (attempt(PASSWORD, ""), attempt("vic", PASSWORD)) == (401, 429)
     monkeypatch.setattr(users_module, "LOCKOUT_SECONDS", 0)
     assert attempt("ana", PASSWORD) == 200

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from detector.curve.saved import decode_curve
 from detector.errors import UnreadableState
 from detector.farm.state import LearnedPart, MembersPart, StoredIncidents
-from detector.records import HOUR, Evidence, Output
+from detector.records import HOUR, Output, TurbineReport
 from detector.settings import MAX_WINDOW
 from detector.state import schema
 from detector.state.envelope import seal
@@ -65,7 +65,8 @@ def test_stored_fields_keep_their_places():
     """After a rename, or a new format version with its migration, mend layout.txt."""
     behaviour = [form for _, form in schema.BEHAVIOUR_PARTS.values()]
     now = layout(
-        tuple[schema.LivePart, schema.ModelPart, MembersPart, LearnedPart, StoredIncidents, Evidence, *behaviour], {}
+        tuple[schema.LivePart, schema.ModelPart, MembersPart, LearnedPart, StoredIncidents, TurbineReport, *behaviour],
+        {},
     )
     for name, *fields in map(str.split, (SAMPLES / "layout.txt").read_text().splitlines()):
         assert now[name][: len(fields)] == fields, f"{name} may only gain fields at its end"

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from detector.farm.farm import Farm
-from detector.records import DAY, HOUR, Evidence, Output, Record
+from detector.records import DAY, HOUR, Output, Record, TurbineReport
 from detector.turbine import Turbine
 from tests.detector.turbines import START, during, feed, healthy, settings, story, turned, watch
 
@@ -153,7 +153,7 @@ def test_a_farm_follows_the_clock_of_most_of_its_members(rewound, follows):
             farm.add(evidence)
     farm.advance(START + 6 * DAY, Output())
     for name in names[:rewound]:
-        farm.add(Evidence(name, START + DAY, command="rewind"))
+        farm.add(TurbineReport(name, START + DAY, command="rewind"))
     farm.advance(START + DAY + HOUR, Output())
     assert (farm.clock < START + 2 * DAY) == follows
 

@@ -10,7 +10,7 @@ from curvewatch.simulator import simulate
 from detector.errors import UnreadableState
 from detector.farm.farm import Farm
 from detector.farm.state import VERSION
-from detector.records import DAY, HOUR, Evidence, Output
+from detector.records import DAY, HOUR, Output, TurbineReport
 from detector.turbine import Turbine
 from tests.farm.farms import ONSET, START, fault, judge, plain, told
 
@@ -89,7 +89,7 @@ def test_the_stored_sample_of_every_version_opens_and_carries_on(version):
 def test_an_upgrade_keeps_the_ids_though_old_messages_are_still_waiting():
     """Release 0.3.0 stored the farm half a day behind its turbines, and T03's step as release 0.2.0 had kept it."""
     old, out = msgspec.msgpack.decode((SAMPLES / "release-0.3.0.msgpack").read_bytes()), Output()
-    out.evidence += msgspec.msgpack.decode(old["messages"], type=list[Evidence])
+    out.evidence += msgspec.msgpack.decode(old["messages"], type=list[TurbineReport])
     faults = [
         fault("loss", 0.3, days=3),
         fault("yaw_offset", 25, days=1.2, turbine="T02", after=1.6),

@@ -50,7 +50,7 @@ def test_three_processes_that_run_months_apart_on_a_backlog(rig):
 
 def test_a_backlog_of_evidence_stays_in_kafka_and_is_judged_once_across_a_restart(rig, monkeypatch):
     room, held, judged_halfway = 48, [], []
-    monkeypatch.setattr("streams.kafka.service.farms.farm_host.MOST_CAPACITY", room)
+    monkeypatch.setattr("streams.kafka.service.farms.farm_host.MAX_CAPACITY", room)
     take, advance = Inbox.take, Farm.advance
 
     def stop_halfway(farm, until, out):

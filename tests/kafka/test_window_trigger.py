@@ -10,7 +10,7 @@ from detector.alarms.manager import verbatim
 from detector.farm.farm import Farm
 from detector.farm.hourly_summary import EMPTY_HOUR
 from detector.kinds import SILENCE, STANDSTILL
-from detector.records import DAY, HOUR, PERIOD, AlarmEvent, Evidence, Finding
+from detector.records import DAY, HOUR, PERIOD, AlarmEvent, Finding, TurbineReport
 from detector.settings import TurbineSettings
 from streams.kafka.service.checkpoint import Checkpoint
 from streams.kafka.service.farms.evidence_topic import Entry
@@ -36,12 +36,12 @@ class Timeline:
     def tell(self, names, *hours):
         for hour in hours:
             for name in names:
-                self.send(Evidence(name, NOON + (hour + 1) * HOUR - PERIOD, EMPTY_HOUR))
+                self.send(TurbineReport(name, NOON + (hour + 1) * HOUR - PERIOD, EMPTY_HOUR))
 
     def alarm(self, name, hour):
         time = NOON + hour * HOUR
         finding = Finding("derate", "derate", time, PERIOD, 0.3, 10.0)
-        self.send(Evidence(name, time, is_event=True, finding=finding, statuses=()))
+        self.send(TurbineReport(name, time, is_event=True, finding=finding, statuses=()))
 
     def event(self, names, hour, kind="stopped", channel=STANDSTILL):
         """The copy of an alarm that each turbine has published itself."""
@@ -50,11 +50,11 @@ class Timeline:
             event = AlarmEvent(
                 f"{kind}-{name}", name, time, "raised", kind, "critical", time - HOUR, "", 1.0, 900.0, {}
             )
-            self.send(Evidence(name, time, alarm=event, is_event=True, finding=verbatim(event), channel=channel))
+            self.send(TurbineReport(name, time, alarm=event, is_event=True, finding=verbatim(event), channel=channel))
 
     def reach(self, names, hour):
         for name in names:
-            self.send(Evidence(name, NOON + hour * HOUR))
+            self.send(TurbineReport(name, NOON + hour * HOUR))
 
     def restart(self):
         settings_of = self.farm._settings_of
@@ -174,7 +174,7 @@ def test_a_farm_whose_last_turbines_leave_in_a_backlog_clears_their_alarms_and_c
     backlog.tell("ABC", 1, 2)
     backlog.alarm("A", 3)
     for name in "ABC":
-        backlog.send(Evidence(name, nan, command="retire", reason="No longer watched."))
+        backlog.send(TurbineReport(name, nan, command="retire", reason="No longer watched."))
     backlog.after(0)
     assert backlog.alarms == [("A", "raised"), ("A", "cleared")]
     assert not backlog.farm.is_waiting
@@ -252,7 +252,7 @@ def test_the_incident_of_a_farm_that_is_retired_as_a_whole_is_cleared(five):
     five.event("ABCDE", 1.5)
     five.after(0)
     for name in "ABCDE":
-        five.send(Evidence(name, NOON + 1.5 * HOUR, command="retire", reason="Taken down."))
+        five.send(TurbineReport(name, NOON + 1.5 * HOUR, command="retire", reason="Taken down."))
     five.after(0)
     assert [state for state, _ in five.incidents] == ["raised", "cleared"]
     assert not five.farm.is_waiting

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from curvewatch.cli.listing import BASIS, MOST_ROWS, length, short
+from curvewatch.cli.listing import BASIS, MAX_ROWS, length, short
 from curvewatch.cli.options import BROKERS, FILES, TURBINE, configured
 from curvewatch.cli.outputs import check_file
 from curvewatch.terminal import progress, say, table, warn
@@ -201,7 +201,7 @@ def _latest(notes: list[str]) -> list[str]:
 def _show_assumptions(dataset: "Dataset", runs: list[DryRun]) -> None:
     notes = [
         *dataset.notes,
-        *(f"{run.turbine.name}: {note}" for run in runs[:MOST_ROWS] for note in _latest(run.notes)),
+        *(f"{run.turbine.name}: {note}" for run in runs[:MAX_ROWS] for note in _latest(run.notes)),
     ]
     signals = set(dataset.table.columns)
     if not signals & {"temperature", "air_density"}:

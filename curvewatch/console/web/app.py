@@ -20,7 +20,7 @@ from detector.errors import BadInput
 from streams.errors import ServiceError
 
 LARGEST_BODY = LARGEST_HEADERS = 32 * 1024  # bytes; the longest comment fits, however it is encoded
-MOST_CONNECTIONS, THREADS, IDLE_SECONDS = 500, 8, 30
+MAX_CONNECTIONS, THREADS, IDLE_SECONDS = 500, 8, 30
 TITLES = {400: "That cannot be shown", 404: "There is no such page", 503: "Not ready yet"}
 # Python takes these from Windows' registry, which may call a script text. A browser would then refuse to run it.
 STATIC_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -87,7 +87,7 @@ def listen(app: Flask, host: str, port: int) -> BaseWSGIServer | MultiSocketServ
             port=port,
             ident="curvewatch",
             threads=THREADS,
-            connection_limit=MOST_CONNECTIONS,
+            connection_limit=MAX_CONNECTIONS,
             channel_timeout=IDLE_SECONDS,
             max_request_body_size=2 * LARGEST_BODY,  # so that Flask refuses the first excess, with a clearer answer
             max_request_header_size=LARGEST_HEADERS,

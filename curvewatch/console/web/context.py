@@ -13,8 +13,8 @@ from msgspec import Meta, Struct, field
 from curvewatch.console import times
 from curvewatch.console.acts import LONGEST_COMMENT
 from curvewatch.console.booked import BookedEnergy, Bookings
-from curvewatch.console.evidence import Evidence
 from curvewatch.console.farm_accounts import FarmAccounts
+from curvewatch.console.figure_cache import FigureCache
 from curvewatch.console.sources.base import Notice, Source
 from curvewatch.console.status import Entry, FleetStatus, TurbineStatus
 from curvewatch.console.web.forms import arguments, parse_span
@@ -50,7 +50,7 @@ def install(app: Flask, source: Source) -> None:
     farm_accounts = FarmAccounts(source)
     app.extensions |= {
         "source": source,
-        "evidence": Evidence(source),
+        "evidence": FigureCache(source),
         "accounts": farm_accounts,
         "bookings": Bookings(source, farm_accounts),
     }
@@ -91,8 +91,8 @@ def status() -> FleetStatus:
     return source().status
 
 
-def evidence() -> Evidence:
-    found: Evidence = current_app.extensions["evidence"]
+def evidence() -> FigureCache:
+    found: FigureCache = current_app.extensions["evidence"]
     return found
 
 

@@ -51,7 +51,7 @@ CONSTANTS = {
         (each.title for each in CATEGORIES.values() if each.is_ordered), key=lambda title: "maintenance" not in title
     ),
 }
-LATELY, MOST_LATELY = 30 * DAY, 5  # cleared alarms on the fleet page
+LATELY, MAX_LATELY = 30 * DAY, 5  # cleared alarms on the fleet page
 
 
 class Arguments(Struct):
@@ -81,7 +81,7 @@ def fleet(farm: str | None = None) -> str:
         farm=farm,
         entries=entries,
         lost_kwh=booked().total(entries),
-        cleared=nlargest(MOST_LATELY, cleared, key=lambda entry: entry.history.end),
+        cleared=nlargest(MAX_LATELY, cleared, key=lambda entry: entry.history.end),
         farms=[each for each in farm_overviews(fleet, still_open) if farm in (None, each.name)],
     )
 

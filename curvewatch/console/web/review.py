@@ -27,7 +27,7 @@ routes = Blueprint("review", __name__)
 LINES = 15  # on a page, each with its picture
 REVIEWS = 20  # the latest, which are listed to be undone
 NEARBY = 2 * HOUR  # before and after a loss, in which a status may explain it
-MOST_STATUSES = 8
+MAX_STATUSES = 8
 
 
 class _Shown(Struct):
@@ -196,7 +196,7 @@ def _line(farm: str, key: str, events: pd.DataFrame) -> Line:
         is_lost=cause in LOST,
         booked=list(dict.fromkeys(_booked_as(*each) for each in said)),
         entry=status().entry(key),
-        statuses=sorted(near[:MOST_STATUSES], key=lambda pair: pair[1].start),
+        statuses=sorted(near[:MAX_STATUSES], key=lambda pair: pair[1].start),
         figure=loss_figure(events, own, g.zone),
     )
 

@@ -17,7 +17,7 @@ from curvewatch.uplift.changes import Change
 from curvewatch.uplift.output import effect_in_words
 
 routes = Blueprint("siblings", __name__)
-MOST_WITH_HISTORY = 150  # turbines whose records one page may read; each takes about a tenth of a second
+MAX_WITH_HISTORY = 150  # turbines whose records one page may read; each takes about a tenth of a second
 
 
 class Findings(NamedTuple):
@@ -33,7 +33,7 @@ def work() -> str:
     farm = chosen_farm()
     farms = {name: names for name, names in status().farms.items() if farm in (None, name)}
     names = [name for own in farms.values() for name in own]
-    if has_history := len(names) <= MOST_WITH_HISTORY:
+    if has_history := len(names) <= MAX_WITH_HISTORY:
         items = ranked(job for each in farms for job in _findings(each).jobs)
     else:
         items = ranked(_open_jobs(names))
@@ -50,7 +50,7 @@ def ranking() -> str:
         found=found,
         picture=both_views(found.ranking) if is_drawn else "",
         currencies={each.turbine: source().config.turbine(each.turbine).currency for each in found.ranking},
-        most=MOST_WITH_HISTORY if _is_too_large(farm) else None,
+        most=MAX_WITH_HISTORY if _is_too_large(farm) else None,
     )
 
 
@@ -87,7 +87,7 @@ def on_alarm(entry: Entry) -> Markup:
 
 
 def _is_too_large(farm: str) -> bool:
-    return len(status().farms.get(farm, ())) > MOST_WITH_HISTORY
+    return len(status().farms.get(farm, ())) > MAX_WITH_HISTORY
 
 
 def _findings(farm: str) -> Findings:

@@ -19,9 +19,9 @@ from streams.files.writers import staged
 log = logging.getLogger(__name__)
 
 Role = Literal["viewer", "operator"]
-LEAST_PASSWORD = 8  # characters
+MIN_PASSWORD = 8  # characters
 # Failed logins that are allowed in LOCKOUT_SECONDS from one address: for one name, and for all names together.
-MOST_FAILURES, MOST_FAILURES_IN_ALL, LOCKOUT_SECONDS = 5, 30, 300
+MAX_FAILURES, MAX_FAILURES_IN_ALL, LOCKOUT_SECONDS = 5, 30, 300
 _NAME = re.compile(r"[^\s:#][^:\x00-\x1f]{0,63}")
 _LINE = re.compile(rf"({_NAME.pattern}):({'|'.join(get_args(Role))}):((?:scrypt|pbkdf2):[\w:]+\$\w+\$[0-9a-f]+)")
 
@@ -50,8 +50,8 @@ def write_user(path: Path, name: str, role: Role | None, password: str) -> Role:
     """Add a user, or give one a new password, and return their role. With no `role` they keep theirs, or only view."""
     if not _NAME.fullmatch(name):
         raise BadInput(f"{name!r} cannot be a user's name. Use up to 64 characters, and no colon.")
-    if len(password) < LEAST_PASSWORD:
-        raise BadInput(f"The password is too short. Use at least {LEAST_PASSWORD} characters.")
+    if len(password) < MIN_PASSWORD:
+        raise BadInput(f"The password is too short. Use at least {MIN_PASSWORD} characters.")
     lines, mode = (path.read_text("utf-8-sig").splitlines(), path.stat().st_mode) if path.exists() else ([], 0o600)
     role = role or ("operator" if any(line.strip().startswith(f"{name}:operator:") for line in lines) else "viewer")
     lines = [line for line in lines if not line.strip().startswith(f"{name}:")]
@@ -93,7 +93,7 @@ class Logins:
             while self._failures and self._failures[0][0] < time.monotonic() - LOCKOUT_SECONDS:
                 self._failures.popleft()
             tried = [who for _, where, who in self._failures if where == address]
-            if tried.count(name[:64]) >= MOST_FAILURES or len(tried) >= MOST_FAILURES_IN_ALL:
+            if tried.count(name[:64]) >= MAX_FAILURES or len(tried) >= MAX_FAILURES_IN_ALL:
                 text = f"Too many failed logins. Try again in {LOCKOUT_SECONDS // 60} minutes."
                 raise TooManyRequests(text, retry_after=LOCKOUT_SECONDS)
             is_known = user and hmac.compare_digest(self._accepted.get(user, b""), digest)

@@ -27,7 +27,7 @@ PROBLEMS = {
     "rescaled": "has read",
 }
 RESCALED = "Its values are corrected meanwhile. Check the unit and scale factor of the signal in the logger or gateway."
-MOST_NAMED = 4  # sensors in one message; a logger that hangs may freeze dozens
+MAX_NAMED = 4  # sensors in one message; a logger that hangs may freeze dozens
 TOO_CALM = "has given impossible values, or a calm while the turbine made power"
 
 
@@ -51,12 +51,12 @@ def _bad_signals(finding: Finding) -> str:
     ]
     lasting = [f"{_sensor(signal)[0]} {_problem(signal, finding)}" for signal in bad if bad[signal] in PROBLEMS]
     if lasting:
-        more = f", and {len(lasting) - MOST_NAMED} more sensors have failed" * (len(lasting) > MOST_NAMED)
-        seen.insert(0, f"For {lasted(finding)}, the {', the '.join(lasting[:MOST_NAMED])}{more}.")
+        more = f", and {len(lasting) - MAX_NAMED} more sensors have failed" * (len(lasting) > MAX_NAMED)
+        seen.insert(0, f"For {lasted(finding)}, the {', the '.join(lasting[:MAX_NAMED])}{more}.")
     first = next(iter(bad))
     if bad[first] == "rescaled":
         return f"{' '.join(seen)} {RESCALED}"
-    return f"{' '.join(seen[: MOST_NAMED + 1])} {_sensor(first)[1]}. {advice(finding)}"
+    return f"{' '.join(seen[: MAX_NAMED + 1])} {_sensor(first)[1]}. {advice(finding)}"
 
 
 def _problem(signal: str, finding: Finding) -> str:
@@ -70,7 +70,7 @@ def failed_sensors(evidence: Mapping[str, float | str]) -> str:
     """Say which sensors a closed alarm was about."""
     if "power_scale" in evidence:
         return f"Its power meter read {_times(float(evidence['power_scale']))}"
-    sensors = " and ".join(_sensor(signal)[0] for signal in by_importance(evidence)[:MOST_NAMED])
+    sensors = " and ".join(_sensor(signal)[0] for signal in by_importance(evidence)[:MAX_NAMED])
     return f"Its {sensors or 'sensors'} {'kept failing' if 'failures' in evidence else 'failed'}"
 
 

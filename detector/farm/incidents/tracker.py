@@ -16,13 +16,13 @@ from math import ceil, inf, isnan
 from statistics import median
 
 from detector.alarms.manager import alarm_id, verbatim
-from detector.alarms.severity import LEAST_COST, full_load_hours, shared_severity
+from detector.alarms.severity import MIN_COST, full_load_hours, shared_severity
 from detector.farm.incidents.families import FAMILIES, Entry, entry_of
 from detector.farm.incidents.incident import Incident
 from detector.kinds import PERFORMANCE, RANK, RUNNING_LOSSES
-from detector.records import DAY, Evidence, IncidentEvent, Output
+from detector.records import DAY, IncidentEvent, Output, TurbineReport
 
-LEAST_TURBINES = 3  # two alarms often coincide
+MIN_TURBINES = 3  # two alarms often coincide
 LEFT_BEHIND = 0.2  # of the turbines that alarmed together: when fewer are still in alarm, the event is over
 FAR_WORSE = 0.15  # of expected energy, beyond the members' median loss and twice that: a fault of its own
 EARLIEST_ONSET = 4  # windows before its alarms were raised
@@ -63,7 +63,7 @@ class IncidentTracker:
         if report.entry.family or not report.entry.is_open or report.is_event:
             insort(self.queue, report, key=lambda each: (each.known, each.entry.turbine))
 
-    def add_copies(self, evidence: Evidence, icing_temperature: float) -> None:
+    def add_copies(self, evidence: TurbineReport, icing_temperature: float) -> None:
         """Add what a turbine reports of the alarms that it publishes itself."""
         if evidence.command == "rewind":  # what it reported under a wrong date must not wait for that date
             early = [
@@ -112,7 +112,7 @@ class _Step:
 
     def __init__(self, tracker: IncidentTracker, farm: str, now: float, farm_size: int) -> None:
         self._tracker, self._farm, self._now, self._farm_size = tracker, farm, now, farm_size or inf
-        least = 2 if farm_size == 2 else LEAST_TURBINES
+        least = 2 if farm_size == 2 else MIN_TURBINES
         self._needed = {name: max(least, ceil(family.share * farm_size)) for name, family in FAMILIES.items()}
         self._joined: dict[str, list[Entry]] = defaultdict(list)  # both by incident
         self._released: dict[str, list[str]] = defaultdict(list)
@@ -265,7 +265,7 @@ class _Step:
                 each.left_behind, each.lost_by_then = inf if has_company else self._now, each.lost_kwh
             # In a wind too weak to show a cap or a loss, its alarm stays open though the trouble may be over.
             cost = full_load_hours(each.lost_kwh - each.lost_by_then, each.rated_power)
-            goes_on = each.kind not in RUNNING_LOSSES or cost >= LEAST_COST
+            goes_on = each.kind not in RUNNING_LOSSES or cost >= MIN_COST
             if each.severity != "info" and each.loss > max(usual + FAR_WORSE, 2 * usual):
                 self._release(each)
             elif goes_on and self._now >= each.left_behind + grace:

@@ -9,7 +9,7 @@ from kafka import KafkaProducer, TopicPartition
 from kafka.structs import ConsumerGroupMetadata, OffsetAndMetadata
 
 from detector.farm.view import FarmView
-from detector.records import AlarmEvent, Evidence, IncidentEvent, Output, TurbineView
+from detector.records import AlarmEvent, IncidentEvent, Output, TurbineReport, TurbineView
 from streams.errors import NotYet
 from streams.kafka.client import ConsumerRecord, partition_of, send_all
 from streams.kafka.decode import Rejected
@@ -39,7 +39,7 @@ class Checkpoint:
         self.held: dict[TopicPartition, tuple[int, str]] = {}  # the offset that must wait, and for what
         self.undecoded: set[TopicPartition] = set()  # those of `held` that wait for a schema
         self._settings, self._width, self._unusable = settings, width, unusable
-        self._evidence: dict[str, list[Evidence]] = defaultdict(list)  # by farm
+        self._evidence: dict[str, list[TurbineReport]] = defaultdict(list)  # by farm
         self._farm_views: dict[str, FarmView] = {}
         self._results: list[tuple[str, bytes, list[bytes]]] = []  # topic, key, values
         self._letters: list[dict[str, Any]] = []

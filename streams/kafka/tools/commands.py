@@ -22,7 +22,7 @@ from streams.messages.commands import AnyCommand
 from streams.notes import Note, encode_note
 
 RECENT_MESSAGES = 50_000  # more than one record from each turbine of the largest fleet
-MOST_MESSAGES = 2_000_000
+MAX_MESSAGES = 2_000_000
 ANSWER_SECONDS = 60
 
 
@@ -83,7 +83,7 @@ def _find(names: set[str], consumer: KafkaConsumer, settings: KafkaSettings, dec
     if not names <= known.keys():
         with suppress(errors.TopicAuthorizationFailedError):
             known = _in_state(consumer, settings) | known
-    return known if names <= known.keys() else known | in_input(MOST_MESSAGES)
+    return known if names <= known.keys() else known | in_input(MAX_MESSAGES)
 
 
 def _in_state(consumer: KafkaConsumer, settings: KafkaSettings) -> dict[str, Address]:

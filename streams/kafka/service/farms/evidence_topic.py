@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import msgspec
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 
-from detector.records import Evidence
+from detector.records import TurbineReport
 from streams.kafka.client import ConsumerRecord, ask_offsets, read_spans, with_deadline
 from streams.kafka.settings import KafkaSettings
 from streams.kafka.state import entries, state_key
@@ -20,7 +20,7 @@ PER_MESSAGE = 256  # entries; with an alarm in each, still far under 1 MiB
 _keys = msgspec.json.Decoder(tuple[str, str])
 # The format's version, evidence, and from release 0.2.0 the turbines that it had forgotten, each with the reason.
 # In version 1 a report on performance had an alarm, where it now has only a finding.
-_values = msgspec.msgpack.Decoder(tuple[Literal[1, 2], list[Evidence], dict[str, str]])
+_values = msgspec.msgpack.Decoder(tuple[Literal[1, 2], list[TurbineReport], dict[str, str]])
 
 
 class EvidenceTopic(NamedTuple):
@@ -75,7 +75,7 @@ class Entry(NamedTuple):
 
     position: int  # grows along the partition
     written: float  # wall-clock time
-    evidence: Evidence
+    evidence: TurbineReport
 
     @property
     def is_retirement(self) -> bool:
@@ -96,7 +96,7 @@ def encode_key(group: str, farm: str) -> bytes:
     return msgspec.json.encode((group, farm))
 
 
-def encode_values(evidence: Sequence[Evidence]) -> Iterator[bytes]:
+def encode_values(evidence: Sequence[TurbineReport]) -> Iterator[bytes]:
     for first in range(0, len(evidence), PER_MESSAGE):
         yield msgspec.msgpack.encode((2, evidence[first : first + PER_MESSAGE], {}))
 
@@ -108,6 +108,6 @@ def decode(message: ConsumerRecord, group: str) -> tuple[str, list[Entry]]:
         _, evidence, deregistered = _values.decode(message.value or b"") if owner == group else (1, [], {})
     except msgspec.DecodeError as error:
         raise ValueError(str(error)) from None
-    evidence += [Evidence(name, nan, command="retire", reason=why) for name, why in deregistered.items()]
+    evidence += [TurbineReport(name, nan, command="retire", reason=why) for name, why in deregistered.items()]
     first, written = message.offset * PER_MESSAGE, message.timestamp / 1000
     return farm, [Entry(first + index, written, each) for index, each in enumerate(evidence)]

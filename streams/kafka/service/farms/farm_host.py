@@ -22,8 +22,8 @@ from streams.service_status import ServiceStatus
 
 log = logging.getLogger(__name__)
 
-MOST_ENTRIES = 20_000  # in memory, for all turbines together
-LEAST_CAPACITY, MOST_CAPACITY = 6, 720  # entries, and so about hours, for each turbine
+MAX_ENTRIES = 20_000  # in memory, for all turbines together
+MIN_CAPACITY, MAX_CAPACITY = 6, 720  # entries, and so about hours, for each turbine
 SLICE_SECONDS = 0.5  # of judging, before the turbines get their turn again
 IDLE_MS, WATCHFUL_MS = 500, 100
 STALL_SECONDS = 5.0  # a turn that takes this long means trouble with Kafka
@@ -101,7 +101,7 @@ class FarmHost:
 
     def _capacity(self) -> int:
         turbines = sum(len(farm.inboxes) for farm in self._farms.values())
-        return max(LEAST_CAPACITY, min(MOST_ENTRIES // (turbines + 1), MOST_CAPACITY))
+        return max(MIN_CAPACITY, min(MAX_ENTRIES // (turbines + 1), MAX_CAPACITY))
 
     def _load(self, session: Session) -> bool:
         """Refill from Kafka the inboxes that run short. Returns whether some are still short."""

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from detector.farm.farm import MAX_MEMBERS, Farm
 from detector.farm.hourly_summary import hour_of
-from detector.farm.incidents.tracker import LEAST_TURBINES
+from detector.farm.incidents.tracker import MIN_TURBINES
 from detector.farm.view import FarmView
 from detector.records import Output
 from detector.settings import TurbineSettings
@@ -103,7 +103,7 @@ class HostedFarm:
         self._hurried = (
             set() if moved else self._hurried | (urgent.keys() if self.trigger.hurry_before > -inf else set())
         )
-        if len(self._hurried) >= (1 if self._has_incident else LEAST_TURBINES):
+        if len(self._hurried) >= (1 if self._has_incident else MIN_TURBINES):
             self.trigger.stop_waiting(times.now)
         self._note_lateness(due, judged)
         good = self._farm.save()

@@ -10,7 +10,7 @@ from math import inf, isnan
 from kafka import TopicPartition
 
 from detector.errors import UnreadableState
-from detector.records import PERIOD, Evidence, Output, Record, TurbineView
+from detector.records import PERIOD, Output, Record, TurbineReport, TurbineView
 from detector.state import stored as stored_state
 from detector.turbine import Turbine
 from streams.kafka.client import ConsumerRecord
@@ -186,7 +186,7 @@ class HostedTurbine:
             reached = out.scores[-1].timestamp
             is_news = not out.evidence or out.evidence[-1].time < reached
             if is_news and turbine.clock - PERIOD < reached <= turbine.clock:  # and so neither late nor misdated
-                out.evidence.append(Evidence(self.name, reached))
+                out.evidence.append(TurbineReport(self.name, reached))
 
     def _assemble(
         self, turbine: Turbine, parts: Parts, out: Output, skipped: Counter[str], checkpoint: Checkpoint

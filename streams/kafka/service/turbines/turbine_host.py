@@ -26,7 +26,7 @@ from streams.service_status import ServiceStatus
 log = logging.getLogger(__name__)
 
 WARM_UP_SECONDS = 0.2  # the longest that a new record waits for it
-MOST_MOVES = 3  # between partitions. After that its producer is taken to keep no order, so waiting is of no use
+MAX_MOVES = 3  # between partitions. After that its producer is taken to keep no order, so waiting is of no use
 
 
 class TurbineHost:
@@ -124,7 +124,7 @@ class TurbineHost:
         """For a turbine that is new to this partition, wait for its older records and fetch its state."""
         assert self.handover
         if hosted := self._hosted.get(name):
-            if hosted.home != source and hosted.moves < MOST_MOVES:
+            if hosted.home != source and hosted.moves < MAX_MOVES:
                 self.handover.barrier.wait_for(message)
         elif stored := self.handover.find(name, message):
             checkpoint.store(source, name, stored.parts, stored.heard)

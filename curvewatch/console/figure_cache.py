@@ -30,14 +30,14 @@ from detector.alarms.wording import duration
 from detector.records import DAY, HOUR, PERIOD
 
 WIDTH = 780
-MOST_POINTS = 400
-MOST_CANDIDATES = 6  # turbines to choose neighbours from, where the farm has chosen none
-MOST_SUMMED = 50  # turbines in an incident's figure
+MAX_POINTS = 400
+MAX_CANDIDATES = 6  # turbines to choose neighbours from, where the farm has chosen none
+MAX_SUMMED = 50  # turbines in an incident's figure
 CACHED = 200  # results, each of about 100 KB
 
 
-class Evidence:
-    """A page asks for itself every two seconds, and records come every ten minutes. So the answers are cached."""
+class FigureCache:
+    """Draws figures and keeps them, since a page reloads every two seconds and records come every ten minutes."""
 
     def __init__(self, source: Source) -> None:
         self._source, self._cache = source, Cache(CACHED)
@@ -64,7 +64,7 @@ class Evidence:
     def of_incident(self, entry: Entry, members: Sequence[Entry]) -> tuple[list[Markup], float]:
         """What its turbines made together, against what their wind could have given."""
         history, status = entry.history, self._source.status
-        names = sorted({member.turbine for member in members} & status.turbines.keys())[:MOST_SUMMED]
+        names = sorted({member.turbine for member in members} & status.turbines.keys())[:MAX_SUMMED]
         last = status.clock if history.is_open else history.end
         margin = max(4 * HOUR, (last - history.since) / 3)
         start, end = history.since - margin, min(last + margin, status.clock) + PERIOD
@@ -75,7 +75,7 @@ class Evidence:
             turbines = [periods_of(run) for run in runs if len(run.table)]
             if not (power := _power_panel(turbines, start, end, f"Power of its {count(len(names), 'turbine')}")):
                 return [], nan
-            time = np.linspace(start, end, MOST_POINTS)
+            time = np.linspace(start, end, MAX_POINTS)
             alarmed = sum((time >= each.history.since) & (time < each.history.cleared) for each in members)
             tally = Panel(power.x, number_axis("Alarms open", 0, alarmed, steps=3), WIDTH, 70)
             tally.line(time, alarmed, "alarmed")
@@ -146,8 +146,8 @@ class Evidence:
         if chosen := [each for each in turbines[name].member.neighbours if each in turbines]:
             return chosen
         farm = sorted(each for each, other in turbines.items() if other.view.farm == turbines[name].view.farm)
-        first = max(min(farm.index(name) - MOST_CANDIDATES // 2, len(farm) - MOST_CANDIDATES - 1), 0)
-        return [each for each in farm[first : first + MOST_CANDIDATES + 1] if each != name]
+        first = max(min(farm.index(name) - MAX_CANDIDATES // 2, len(farm) - MAX_CANDIDATES - 1), 0)
+        return [each for each in farm[first : first + MAX_CANDIDATES + 1] if each != name]
 
     def _end(self, name: str) -> float:
         """Just after the fleet's last record, or the turbine's own if its clock is ahead."""
@@ -165,7 +165,7 @@ def _power_panel(
     turbines: Sequence[Periods], start: float, end: float, title: str, with_reference: bool = False
 ) -> Panel | None:
     """The turbines' summed power, and what their own wind gives on their curves. None if there are no records."""
-    step = max([PERIOD * ceil((end - start) / PERIOD / MOST_POINTS), *(float(each.step[-1]) for each in turbines)])
+    step = max([PERIOD * ceil((end - start) / PERIOD / MAX_POINTS), *(float(each.step[-1]) for each in turbines)])
     means = []
     for own in turbines:
         reference = np.where(np.isnan(own.column("reference")), own.potential, own.column("reference"))
