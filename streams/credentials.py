@@ -7,7 +7,7 @@ from detector.errors import BadInput
 
 
 def read_secret(key: str, path: str | None) -> str:
-    """Without the BOM and line end that editors add. Empty when there is no path."""
+    """Read a secret from a file, without the BOM and line end that editors add. Empty if there is no path."""
     if not path:
         return ""
     try:
@@ -24,7 +24,7 @@ def read_secret(key: str, path: str | None) -> str:
 def tls_context(
     section: str, ca_file: str | None, cert_file: str | None, key_file: str | None, key_password: str = ""
 ) -> ssl.SSLContext:
-    """The server's certificate and host name are always verified."""
+    """Build a TLS context that always verifies the server's certificate and host name."""
     try:
         context = ssl.create_default_context(cafile=ca_file)
     except OSError as error:

@@ -13,7 +13,7 @@ from streams.notes import NoteBook
 
 @dataclass
 class ServiceStatus:
-    """Only the service loop writes here, and only after a commit. Other threads copy a dict before they walk it."""
+    """The committed status. Only the service loop writes it; other threads copy a dict before they iterate."""
 
     turbines: dict[str, TurbineView] = field(default_factory=dict)  # those that this process owns now
     records: Counter[str] = field(default_factory=Counter)  # by status

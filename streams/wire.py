@@ -67,7 +67,7 @@ def _rounded(value: float, scale: float) -> float:
 
 
 def encode_record(record: Record) -> bytes:
-    """Nothing is rounded, so that the service sees the very numbers that `replay` does. NaN signals are left out."""
+    """Encode a record as JSON without its NaN signals. It is not rounded, so the service equals `replay`."""
     signals = {name: value for name in SIGNALS if not isnan(value := getattr(record, name))}
     signals |= {name: text for name in ("status", "status_category") if (text := getattr(record, name))}
     return _encode(

@@ -1,4 +1,4 @@
-"""What `check` says in the same way of files and of topics."""
+"""Prints the tables and intervals that `check` shows for both files and topics."""
 
 from math import isnan
 

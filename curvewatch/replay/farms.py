@@ -1,4 +1,4 @@
-"""A replay's farm stage."""
+"""Runs the farms of a replay on their turbines' reports."""
 
 from collections.abc import Iterable, Mapping
 

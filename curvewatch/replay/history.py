@@ -23,7 +23,7 @@ class ReplayHistory:
         self.filled_in = 0  # blank records that `unseen` has found values for
 
     def unseen(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The records that no earlier replay has had. Of the others, those that were blank then are filled in now."""
+        """Return the records that no earlier replay has had, and fill in earlier ones that were blank."""
         seen, times = np.zeros(len(table), bool), table["timestamp"].to_numpy()
         for name, rows in table.groupby("turbine", observed=True).indices.items() if self.turbines else ():
             if turbine := self.turbines.get(str(name)):
@@ -38,7 +38,7 @@ class ReplayHistory:
         return table[~seen] if seen.any() else table
 
     def whole(self, run: TurbineRun) -> TurbineRun:
-        """The turbine's whole time, of which `run` is the newest part."""
+        """Join `run` to the turbine's earlier results."""
         if not (earlier := self.turbines.get(run.name)):
             return run
         trace = self.traces[run.name]

@@ -139,7 +139,7 @@ def pack_trace(trace: pd.DataFrame) -> bytes:
 
 
 def unpack_trace(data: bytes) -> pd.DataFrame:
-    """Raises `UnreadableState`."""
+    """Decode a turbine's stored records and scores. Raises `UnreadableState`."""
     try:
         trace: pd.DataFrame = pa.ipc.open_stream(data).read_all().to_pandas()
     except (pa.ArrowException, OSError) as error:

@@ -44,7 +44,7 @@ class _Gap:
         self.messages, self.since, self.due = 0, inf, now + step
 
     def is_alarming(self, now: float, patient: bool) -> bool:
-        """Whether the run is too long. Many topics carry other tags too, so each is compared with its own past."""
+        """Whether a topic has given no signal for unusually many messages, judged by its own past."""
         seconds = now - self.since
         if self.most_messages < 0:
             return seconds > (SLOW_SECONDS if patient else QUICK_SECONDS)

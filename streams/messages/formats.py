@@ -35,7 +35,7 @@ _FIELD = re.compile(
 
 
 def looks_like(value: bytes) -> str:
-    """A sentence with a space before it, or nothing.
+    """Name the bytes' likely format in a sentence with a leading space, or return nothing.
 
     >>> looks_like(b"<scada/>")
     ' It looks like XML. Have the producer send JSON, Avro or Protobuf.'

@@ -88,7 +88,7 @@ class Layout(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
         return [(signal, path) for signal, own in given.items() for path in ((own,) if isinstance(own, str) else own)]
 
     def over(self, shared: InputSettings) -> "Layout":
-        """With the names, units and order of dates of the `input` section, wherever it has none of its own."""
+        """Fill the layout's missing names, units and order of dates from the `input` section."""
         columns = {field: name for field, name in shared.named.items() if field != "quality"}
         labels = {each.name: each.unit.name for each in map(named_component, shared.temperatures) if each.unit}
         return replace(

@@ -44,7 +44,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.OK, "ok")
 
     def log_message(self, *_: Any) -> None:
-        """Requests are not logged."""
+        """Do nothing, so that scrapes are not logged."""
 
     def _send_metrics(self) -> None:
         body = self.server.metrics()

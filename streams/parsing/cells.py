@@ -29,7 +29,7 @@ class Cells(NamedTuple):
         return str(self.texts[self.codes[row]].as_py())
 
     def where(self, rows: Mask) -> "Cells":
-        """Those rows alone, with only their texts."""
+        """Select some rows, and drop the texts that they do not use."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.texts)) > 0
         return Cells(self.texts.filter(used), (np.cumsum(used, dtype=np.int32) - 1)[codes])

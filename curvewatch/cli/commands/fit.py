@@ -1,4 +1,4 @@
-"""`curvewatch fit`"""
+"""`curvewatch fit`: save a reference curve."""
 
 from math import inf
 from pathlib import Path

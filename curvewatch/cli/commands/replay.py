@@ -1,4 +1,4 @@
-"""`curvewatch replay`"""
+"""`curvewatch replay`: run the detector over files."""
 
 import signal
 import sys

@@ -1,4 +1,4 @@
-"""`curvewatch study`"""
+"""`curvewatch study`: compare models and alarm rules."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

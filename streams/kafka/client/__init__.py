@@ -1,4 +1,4 @@
-"""The one door to kafka-python: no other package uses its private parts.
+"""Wraps kafka-python's clients. No other package uses its private parts.
 
 tests/kafka/test_library.py has a test for each assumption about them. Run it before raising the library's version.
 """

@@ -26,7 +26,7 @@ _REFUSALS: dict[type[Exception], str] = {
 
 
 class Unavailable(ServiceError):
-    """A failure that may pass."""
+    """A temporary failure, after which to retry."""
 
 
 class _ClientLog(logging.Handler):
@@ -53,7 +53,7 @@ _library.propagate = False
 
 @contextmanager
 def explained(settings: KafkaSettings) -> Iterator[None]:
-    """Raise Kafka's errors as `Unavailable` where they may pass, and as a plain `ServiceError` where they will not."""
+    """Raise Kafka's temporary errors as `Unavailable`, and the others as a plain `ServiceError`."""
     _client_log.cause = None
     try:
         yield

@@ -1,4 +1,4 @@
-"""Membership of the consumer group: how partitions are shared out, and how a rebalance is seen through."""
+"""Assigns partitions within the consumer group, and completes its rebalances."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -43,14 +43,14 @@ def _balance(cluster: Any, asked: dict[str, Any], counts: Callable[[str], bool])
 
 
 def group_membership(consumer: KafkaConsumer) -> ConsumerGroupMetadata | None:
-    """The consumer's place in its group, or None in a rebalance: an unjoined one's would pass the brokers' fence."""
+    """The consumer's group metadata. None during a rebalance, when the brokers could not fence a commit with it."""
     metadata = consumer.group_metadata()
     is_member = metadata.state == MemberState.STABLE and metadata.generation_id >= 0
     return metadata if is_member and not consumer._coordinator.rejoining else None
 
 
 def poll_group(consumer: KafkaConsumer, timeout_ms: int, most: int) -> dict[TopicPartition, list[ConsumerRecord]]:
-    """Poll, and see a join of the group through, which kafka-python does only if it ends within one poll."""
+    """Poll, and complete a join of the group, which kafka-python abandons if it outlasts one poll."""
     if consumer._coordinator.rejoining:
         _keep_joining(consumer)
     return dict(consumer.poll(timeout_ms if group_membership(consumer) else JOINING_POLL_MS, most))

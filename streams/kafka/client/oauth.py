@@ -36,7 +36,7 @@ class _Provider(AbstractTokenProvider):  # type: ignore[misc]
         self._token, self._renew_at, self._expires = "", -inf, -inf
 
     def token(self) -> str:
-        """Called by the library for each login. Any other error than its own would escape its retries."""
+        """Return the token for one login. It raises only the library's own error, which that retries."""
         try:
             return self.current()
         except (ServiceError, BadInput) as error:

@@ -51,7 +51,7 @@ class _Batch:
         return getattr(self._batch, name)
 
     def validate_crc(self) -> bool:
-        """Fail once, so that the batch is fetched again: the damage may have happened on the way."""
+        """Check a batch's CRC. A bad one fails once and is fetched again, as the damage may be in transit."""
         self._intact = self._batch.validate_crc()
         place = self._source, self._batch.base_offset
         if self._intact or place in _failed_checksums:

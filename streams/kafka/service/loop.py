@@ -61,7 +61,7 @@ class Service:
         self._pause = 0.0
 
     def run(self, stop: threading.Event) -> None:
-        """Serve until `stop` is set. Only a refusal that will not pass, such as a wrong password, is raised."""
+        """Serve until `stop` is set. Only a permanent refusal, such as a wrong password, is raised."""
         with closing(self._turbine_host):
             while not stop.wait(self._pause):
                 try:

@@ -28,10 +28,10 @@ class Sink(Protocol):
 
     @property
     def positions(self) -> Positions:
-        """As last given to `take`."""
+        """The offsets that were last given to `take`."""
 
     def take(self, messages: Sequence[ConsumerRecord], positions: Positions, is_behind: bool) -> None:
-        """Called several times a second, also with no messages. After an error they come again."""
+        """Store the next messages, if any. After an error the same ones are offered again."""
 
     def clear(self) -> None:
         """Forget all messages and positions."""

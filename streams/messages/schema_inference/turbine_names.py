@@ -75,7 +75,7 @@ def is_like_a_name(text: str) -> bool:
 
 
 def template_of(texts: Collection[str]) -> str | None:
-    """What is the same in keys or topics, around the turbine. None if the whole text is the name.
+    """Infer the template around the turbine's name in keys or topics. None if the whole text is the name.
 
     >>> template_of(["site/K1/data", "site/K2/data"]), template_of(["scada.K1"]), template_of(["WTG_1", "WTG_2"])
     ('site/{turbine}/data', 'scada.{turbine}', None)

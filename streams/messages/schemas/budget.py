@@ -18,7 +18,7 @@ class Budget:
         self._limit = self._left = min(FREE_VALUES + VALUES_PER_BYTE * len(body), MAX_VALUES)
 
     def spend(self, values: int) -> None:
-        """Raises `Rejected` once the budget is used up."""
+        """Count decoded fields, and raise `Rejected` once the budget is used up."""
         self._left -= values
         if self._left < 0:
             raise Rejected("too_large", f"Its {self._size:,} bytes unpack to more than {self._limit:,} values.")
