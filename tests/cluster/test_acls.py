@@ -74,6 +74,8 @@ def test_the_documented_rights_are_enough_for_each_command(guarded_broker, tmp_p
         succeeds("relearn", "T01")
         succeeds("plan", "T02", "--from", "2025-03-03", "--to", "2025-03-04")
         assert "2025-03-03" in succeeds("plan", "T02")
+        day = f"{pd.Timestamp(records[half].timestamp, unit='s'):%F}"
+        assert "--undo" in succeeds("allocate", "T02", "--from", day, "--to", day, "--category", "grid", "--by", "ana")
 
         rig.configure(kafka=guarded_broker.logins["serve"])
         with Console(tmp_path / "console", "--config", rig.config_file) as console:
