@@ -18,7 +18,7 @@ import numpy as np
 from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import ELEVATION, RATED_POWER, curvewatch, in_turns, spread
+from benchmarks.common import ELEVATION, RATED_POWER, curvewatch, spread
 from detector.records import DAY, Output
 from detector.settings import TurbineSettings
 from detector.turbine import Turbine
@@ -50,9 +50,18 @@ def held_kb(parts):
     return held / 1000
 
 
+def processor_times(rounds, *works):
+    """Seconds, of child processes too, with a row for each work and a column for each round."""
+    clock = [sum(os.times()[:4])]
+    for work in works * rounds:
+        work()
+        clock.append(sum(os.times()[:4]))
+    return np.diff(clock).reshape(rounds, -1).T
+
+
 def cost(data, turbines):
     bare = [[replace(record, temperatures={}) for record in own] for own in turbines]
-    without, with_nine = in_turns(ROUNDS, lambda: list(map(run, bare)), lambda: list(map(run, turbines)))
+    without, with_nine = processor_times(ROUNDS, lambda: list(map(run, bare)), lambda: list(map(run, turbines)))
     print(f"The detector alone: {spread(with_nine / without)} the time, with {len(data.components)} temperatures")
     with tempfile.TemporaryDirectory() as name:
         files = Path(name) / "without.csv", Path(name) / "with.csv"
@@ -61,7 +70,7 @@ def cost(data, turbines):
         flags = "--rated-power", RATED_POWER, "--elevation", ELEVATION, "--jobs", 1, "--out", Path(name) / "out"
         for more in (), ("--no-report",):
             works = (lambda file=file, more=more: curvewatch("replay", file, *flags, *more) for file in files)
-            without, with_nine = in_turns(ROUNDS, *works)
+            without, with_nine = processor_times(ROUNDS, *works)
             print(f"{' '.join(['replay', *more])}: {spread(with_nine / without)}")
 
     sizes = []

@@ -25,7 +25,7 @@ MIN_WEEKS_UNEXPLAINED, MIN_SHARE_UNEXPLAINED = 5, 0.01
 
 
 class Trouble(NamedTuple):
-    """A kind of job: its causes of loss, how far back they count, and after what time without one it seems mended."""
+    """A kind of recurring job: its causes of loss, how far back they count, and the quiet time that ends it."""
 
     kind: str
     causes: tuple[str, ...]
@@ -36,7 +36,7 @@ class Trouble(NamedTuple):
 
 STOPS = Trouble("recurring_stop", ("stopped", "short_stop"), "stops", 180 * DAY, 45 * DAY)
 DERATES = Trouble("recurring_derate", ("derate", "short_derate"), "derates", 180 * DAY, 45 * DAY)
-LOSSES = Trouble("recurring_loss", ("underperformance", "drift", "yaw_misalignment"), "warnings", 365 * DAY, 120 * DAY)
+LOSSES = Trouble("recurring_loss", ("underperformance", "drift", "yaw_misalignment"), "alarms", 365 * DAY, 120 * DAY)
 
 
 class Spell(NamedTuple):
@@ -70,6 +70,7 @@ class FarmHistory:
     def actions(self, account: LossAccount, site: SiteYield) -> Iterator[Action]:
         """A job for each trouble of its own that keeps coming back, priced at its rate so far."""
         own, end = account.periods, account.periods.run.end
+        warned = {alarm.id for alarm in own.alarms if alarm.severity != "info"}
         for trouble in self._spells:
             since = end - trouble.memory
             if trouble is LOSSES:  # a repair or a new setting may have ended them
@@ -78,7 +79,12 @@ class FarmHistory:
             for status, spells in self._own_spells(account, trouble, since).items():
                 weeks = np.unique([(end - spell.start) // WEEK for spell in spells], return_inverse=True)[1]
                 mwh = np.bincount(weeks, [spell.lost_kwh for spell in spells]) / 1000 * YEAR_HOURS / max(recorded, 1)
-                if spells[-1].end > end - trouble.quiet and _matters(mwh, trouble, status, site):
+                if trouble is LOSSES:  # a week without a warning counts half
+                    count = (len(mwh) + len(set(weeks[[spell.alarm in warned for spell in spells]]))) / 2
+                    matters = count >= MIN_WEEKS and bool(mwh.any())
+                else:
+                    matters = _costs_enough(mwh, status, site)
+                if matters and spells[-1].end > end - trouble.quiet:
                     alarm = max(spells, key=lambda spell: (bool(spell.alarm), spell.lost_kwh)).alarm
                     yield Action(trouble.kind, _text(trouble, status, spells), *_with_interval(mwh), alarm)
 
@@ -96,7 +102,7 @@ class FarmHistory:
             if any(start < spell.end and spell.start < end for start, end in false):
                 continue
             if trouble is LOSSES:
-                counts = alarm is not None and alarm.severity != "info" and "icing" not in alarm.kinds
+                counts = alarm is not None and "icing" not in alarm.kinds and "farm_wide" not in alarm.latest.evidence
             else:
                 counts = not self._is_shared(trouble, spell) and bool(spell.status or not _all_held(account, spell))
             # A long loss is no weather for having a frosty day in it, so only its onset counts.
@@ -139,9 +145,7 @@ def _all_held(account: LossAccount, spell: Spell) -> bool:
     return bool(held and len(time) and np.mean(held) >= 0.5)
 
 
-def _matters(weekly_mwh: Floats, trouble: Trouble, status: str, site: SiteYield) -> bool:
-    if trouble is LOSSES:  # each was worth a warning
-        return len(weekly_mwh) >= MIN_WEEKS and bool(weekly_mwh.any())
+def _costs_enough(weekly_mwh: Floats, status: str, site: SiteYield) -> bool:
     weeks, share = (MIN_WEEKS, MIN_SHARE) if status else (MIN_WEEKS_UNEXPLAINED, MIN_SHARE_UNEXPLAINED)
     return len(weekly_mwh) >= weeks and bool(weekly_mwh.sum() - weekly_mwh.max() >= share * site.annual_mwh)
 

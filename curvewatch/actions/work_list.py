@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from curvewatch.actions.recurring import LOSSES, WEATHER, FarmHistory
@@ -23,10 +24,10 @@ from detector.signals import wrap
 from detector.site_yield import SiteYield
 from streams.files.writers import table_csv
 
-BEHIND = "behind_siblings"
+BEHIND, ODD_SETTING = "behind_siblings", "odd_setting"
 TITLES = {str(kind): info.title for kind, info in KINDS.items()} | {
     BEHIND: "Behind its siblings",
-    "odd_setting": "Odd setting",
+    ODD_SETTING: "Odd setting",
     STANDING_OFFSET: "Standing yaw offset",
     "yaw_encoder": "Yaw encoder",
     "recurring_stop": "Recurring stops",
@@ -106,7 +107,7 @@ def farm_work(
         own_odd = [each for each in odd if each.turbine == run.name]
         actions = one_of_each_kind([*_open_actions(run, site), *_against_siblings(site, standings[run.name], own_odd)])
         actions += [*_encoder(run), *history.actions(account, site)]
-        items += [_item(run, action) for action in _priced_once(actions)]
+        items += [_item(run, action) for action in _priced_once(actions, _blames_a_setting(run))]
         for alarm in _in_lasting_incidents(run):
             for action in open_actions([_at_end(run, alarm)], site, rules=run.settings.status_categories):
                 shared[alarm.incident, action.kind].append(_item(run, action))
@@ -203,21 +204,30 @@ def _against_siblings(site: SiteYield, standing: Standing, odd: Sequence[OddSett
         # The job of a turbine that is behind has the price. Otherwise only that of a lower top power is known.
         mwh = next((each.mwh_per_year for each in odd if each.mwh_per_year > 0 and not is_behind), nan)
         text = f"Compare its controller's parameters with its siblings'. {' '.join(map(str, odd))}"
-        yield Action("odd_setting", text, *yearly(site, mwh, mwh, mwh))
+        yield Action(ODD_SETTING, text, *yearly(site, mwh, mwh, mwh))
 
 
-def _priced_once(actions: Sequence[Action]) -> list[Action]:
-    """Join the jobs on the rotor into one, at the price that the evidence supports best."""
-    rotor = sorted((each for each in actions if each.kind in ROTOR_KINDS), key=lambda each: each.kind != BEHIND)
+def _blames_a_setting(run: TurbineRun) -> bool:
+    """Whether an open loss began with a control change."""
+    return any(each.kind in LOSSES.causes and "cause" in each.diagnosis.evidence for each in _open_at_end(run))
+
+
+def _priced_once(actions: Sequence[Action], blames_a_setting: bool = False) -> list[Action]:
+    """Join the jobs on the rotor into one, at the price that the evidence supports best.
+
+    It is named for being behind, or else for the odd setting that a loss began with.
+    """
+    name = ODD_SETTING if blames_a_setting and all(each.kind != BEHIND for each in actions) else BEHIND
+    rotor = sorted((each for each in actions if each.kind in (name, *ROTOR_KINDS)), key=lambda each: each.kind != name)
     if len(rotor) < 2:
         return list(actions)
-    best = max(rotor, key=lambda each: (-1.0, 0.0) if isnan(each.low) else (each.low, each.mwh_per_year))
+    best = max(rotor, key=lambda each: tuple(np.nan_to_num([each.low, each.mwh_per_year, each.mwh_per_day], nan=-1)))
     joined = best._replace(
-        kind=BEHIND if rotor[0].kind == BEHIND else best.kind,
+        kind=name if rotor[0].kind == name else best.kind,
         text=" ".join(each.text for each in rotor),
         alarm=next((each.alarm for each in rotor if each.alarm), ""),
     )
-    return [joined, *(each for each in actions if each.kind not in ROTOR_KINDS)]
+    return [joined, *(each for each in actions if each not in rotor)]
 
 
 def _encoder(run: TurbineRun) -> Iterator[Action]:

@@ -29,7 +29,7 @@ SMOOTHING = 16.0  # hours, over which the excess is averaged
 # As multiples of the limit:
 SUSPECT = 0.5  # an excess over it is followed and not learned, and an alarm ends under it
 OUTLIER = 2.0  # no hour is learned as further off
-LARGE, SURGE = 3.5, 5.0  # critical: an excess, and single hours in a row
+LARGE, SURGE = 3.5, 5.0  # an excess that is critical, and one that counts in full after a few hours in a row
 # A warning takes so many hours at twice the limit, and more the nearer the excess is to the limit.
 HOURS_TO_WARN = 10.0
 HOURS_OF_A_SURGE, HOURS_TO_CLEAR = 2, 24.0
@@ -76,11 +76,12 @@ class Component:
             self.held += VALUE.pack(value - self.excess if self.is_suspect else value)
             return nan
         was_learning = self.excess <= self.max_learned
-        self.excess += weight / SMOOTHING * (residual - self.excess)
-        self.measured += weight / SMOOTHING * (value - self.measured)
+        self.surge_hours = self.surge_hours + 1 if residual > SURGE * limit else 0
+        gain = 1.0 if self.surge_hours >= HOURS_OF_A_SURGE else weight / SMOOTHING  # or it would understate a surge
+        self.excess += gain * (residual - self.excess)
+        self.measured += gain * (value - self.measured)
         if self.since == inf and (self.onset.total or residual > SUSPECT * limit):
             self.onset.add(Mark(time), residual, weight, SUSPECT * limit)
-        self.surge_hours = self.surge_hours + 1 if residual > SURGE * limit else 0
         if self.blocks or self.surge_hours or self.excess > SUSPECT * limit:
             self._follow(time, residual, weight)
         if self.excess <= self.max_learned:
@@ -120,7 +121,7 @@ class Component:
 
     @property
     def is_hot(self) -> bool:
-        return self.excess > self.limit or self.surge_hours >= HOURS_OF_A_SURGE
+        return self.excess > self.limit
 
     @property
     def has_cooled(self) -> bool:
@@ -134,7 +135,7 @@ class Component:
 
     def _severity_now(self) -> Severity:
         is_rising_fast = self.excess > OUTLIER * self.limit and self.trend > FAST_RISE
-        if self.excess > LARGE * self.limit or self.surge_hours >= HOURS_OF_A_SURGE or is_rising_fast:
+        if self.excess > LARGE * self.limit or is_rising_fast:
             return "critical"
         return "warning" if self.hot_hours >= HOURS_TO_WARN else "info"
 

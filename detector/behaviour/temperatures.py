@@ -10,6 +10,7 @@ from detector.behaviour import News
 from detector.behaviour.component import MIN_HOURS_TO_JUDGE, SKIPPED, Component
 from detector.behaviour.conditions import Hour
 from detector.behaviour.model import predict_each
+from detector.behaviour.parts import part_of
 from detector.cusum import Cusum
 from detector.kinds import RANK, TEMPERATURE
 from detector.records import DAY, Finding
@@ -18,16 +19,8 @@ BATCH = 40  # hours that are held before they are learned, in case they prove to
 MAX_ABSENT_HOURS = 720  # of running; then a sensor is taken to be gone, and its model is dropped
 SAME_CAUSE = 2 * DAY  # parts that begin to warm within this of each other share an alarm
 MIN_PARTS_FOR_COOLING = 3
+SIDE_EFFECT = 1 / 3  # of the hottest part's excess: a part with less may just be warmed by that one
 FULL_HEAT = 0.2  # of rated power. Friction and losses show under load, so lighter hours count for less
-
-
-def part_of(name: str) -> str:
-    """The assembly that a sensor is in. Its sensors warm each other, so they share an alarm.
-
-    >>> [part_of(f"{name}_temperature") for name in ("gearbox_oil", "generator_winding_2", "generator_bearing_de")]
-    ['gearbox', 'generator', 'generator_bearing']
-    """
-    return "generator_bearing" if name.startswith("generator_bearing") else name.partition("_")[0].rstrip("0123456789")
 
 
 @dataclass(slots=True)
@@ -126,7 +119,8 @@ class TemperatureWatch:
     def _finding(self, members: dict[str, Component], now: float) -> Finding:
         is_over = not any(each.is_suspect for each in members.values())
         names = sorted(members, key=lambda name: -(members[name].peak if is_over else members[name].excess))
-        hottest, parts = members[names[0]], sorted(set(map(part_of, members)))
+        hottest = members[names[0]]
+        parts = sorted({part_of(name) for name, each in members.items() if each.peak >= SIDE_EFFECT * hottest.peak})
         evidence: dict[str, float | str] = {
             "signal": names[0],
             "signals": ",".join(names),

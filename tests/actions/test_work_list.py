@@ -13,6 +13,7 @@ from curvewatch.actions.sections import work_list_html
 from curvewatch.actions.work_list import open_work
 from curvewatch.losses.account import loss_accounts, loss_events
 from curvewatch.losses.site_yield import site_yield_of
+from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.calendar import Span
 from curvewatch.simulator import RATED_POWER, Fault
 from detector.actions import lasting_offset, open_actions
@@ -135,10 +136,21 @@ def test_stops_recur_only_if_they_are_its_own_and_spread_over_weeks(names, start
     assert [job.kind for job in as_of(runs, 26)] == ["recurring_stop"] * listed
 
 
+def recurring_losses(*days):
+    records = farm(1, 60, [Fault("T01", "loss", day(n), day(n + 2), 0.3) for n in days])
+    mild = records.assign(temperature=records.temperature + 15)  # or it may be ice
+    return loss_accounts(list(replayed(mild).values()), {})
+
+
+@pytest.mark.parametrize(("days", "kinds"), [((15, 23, 31), []), (range(12, 54, 7), ["recurring_loss"])])
+def test_losses_that_were_no_warnings_take_twice_as_many_weeks(monkeypatch, days, kinds):
+    accounts = recurring_losses(*days)
+    monkeypatch.setattr(AlarmHistory, "severity", property(lambda _: "info"))
+    assert [job.kind for job in work_list(accounts)] == kinds
+
+
 def test_a_loss_that_keeps_coming_back_is_a_job_at_its_booked_rate():
-    accounts = loss_accounts(
-        list(replayed(farm(1, 60, [Fault("T01", "loss", day(n), day(n + 2), 0.3) for n in (15, 23, 31)])).values()), {}
-    )
+    accounts = recurring_losses(15, 23, 31)
     [job] = work_list(accounts)
     booked = loss_events(accounts).query("cause == 'underperformance'").energy_kwh.sum()
     assert (job.kind, job.mwh_per_year) == ("recurring_loss", pytest.approx(booked / 1000 * 365.25 / 60, rel=0.02))

@@ -3,7 +3,9 @@ from math import inf, isnan, nan
 import pytest
 
 from curvewatch.simulator import Fault, simulate
+from detector.behaviour.parts import part_of
 from detector.records import DAY, Output
+from streams.parsing.components import component_of
 from streams.wire import decode_score, encode_score
 from tests.behaviour.support import (
     ONSET,
@@ -64,6 +66,11 @@ def test_a_large_or_fast_rise_is_critical(degrees, within):
     assert alarms(within, {WINDING: degrees})[-1].severity == "critical"
 
 
+def test_a_surge_is_told_at_its_full_size():
+    critical = next(event for event in alarms(1, {WINDING: lambda _: 40}) if event.severity == "critical")
+    assert critical.evidence["excess"] == pytest.approx(40, abs=4)
+
+
 def test_a_spike_is_no_warning():
     assert {event.severity for event in alarms(8, {WINDING: lambda days: 12 * (1 < days < 1.5)})} == {"info"}
 
@@ -84,6 +91,27 @@ def test_everything_rising_together_is_one_alarm_that_points_to_cooling():
     assert len({event.id for event in events}) == 1
     assert events[-1].evidence["cause"] == "cooling"
     assert "air thermometer" in events[-1].message
+
+
+def test_parts_that_a_far_hotter_one_warms_do_not_point_to_cooling():
+    events = alarms(6, {WINDING: lambda _: 30, OIL: lambda _: 6, MAIN_BEARING: lambda _: 6})
+    assert len({event.id for event in events}) == 1
+    assert "the generator's fans" in events[-1].message
+
+
+@pytest.mark.parametrize(
+    ("part", "headers"),
+    [
+        ("generator", ["Stator temperature 1 (°C)", "U1 winding temp", "Gen_Phase2_Temp_Avg", "Gen_SlipRing_Temp_Avg"]),
+        ("generator_bearing", ["Lagertemperatur Generator", "gen_bearing_temperature", "wtc_GenBeGTm_mean"]),
+        ("gearbox", ["Temperature oil in gearbox", "Gearbox bearing generator side temp", "gear_oil_temperature"]),
+        ("transformer", ["HVTrafo_Phase1_Temp_Avg", "Transformer cell temperature (°C)"]),
+        ("converter", ["Grd_RtrInvPhase1_Temp_Avg", "Ambient temperature (converter) (°C)"]),
+        ("filter", ["Filter phase U temp", "Filter phase V temp"]),
+    ],
+)
+def test_sensors_of_one_part_are_known_by_any_vendors_heading(part, headers):
+    assert {part_of(component_of(header).name) for header in headers} == {part}
 
 
 def test_a_year_of_seasons_stops_and_gaps_raises_nothing_and_stays_judged():

@@ -34,6 +34,9 @@ def test_the_demo_runs_from_a_wheel_and_finds_every_fault(tmp_path):
         ("T05", "icing"),
         ("T06", "yaw_misalignment"),
     ]
+    jobs = pd.read_csv(out / "actions.csv").set_index("turbine")["kind"].sort_index()
+    assert jobs.tolist() == ["overheating", "odd_setting", "yaw_misalignment", "behind_siblings"]
+    assert "behind_siblings" in done.stdout
     assert "though its vane shows nothing" in done.stdout
     assert "curvewatch serve --state curvewatch-demo/farm.state" in done.stdout
     assert {path.name for path in out.iterdir()} > {

@@ -190,6 +190,9 @@ def test_a_changed_pitch_is_dated_measured_drawn_and_priced_once():
     [priced] = [job for job in analysis.jobs if job.mwh_per_year > 0]
     assert (priced.kind, priced.action[:30]) == ("behind_siblings", "Start with its odd fine pitch.")
     assert priced.alarm in {alarm.id for alarm in runs["T01"].alarms if alarm.is_open}
+    # Before it is known to be behind, the loss and the odd setting are one job.
+    [job] = analysed(runs, end=60).jobs
+    assert (job.kind, job.alarm, job.mwh_per_year > 0) == ("odd_setting", priced.alarm, True)
     pitch, speed = operating_curves(analysis.accounts["T01"], analysis.accounts)
     assert all(words in pitch for words in ("Before", "From 2024-02-1", "Its siblings"))
     assert "Rotor speed (rpm)" in speed

@@ -1,5 +1,6 @@
 """`curvewatch demo`"""
 
+import csv
 import shlex
 import sys
 from datetime import UTC, datetime
@@ -64,7 +65,10 @@ def demo(
         say(f"{_time(event.time)}  {who}  {event.kind} {event.state} ({event.severity})", style=style)
         say(f"    {event.message}")
     print_runs(outcome.runs, outcome.counts, outcome.notes)
-    say(f"\nOpen {out / 'report.html'} for the work list and the evidence. The records are in {out / 'scada.csv'}.")
+    jobs = csv.DictReader((out / "actions.csv").read_text(encoding="utf-8").splitlines())
+    rows = [(job["turbine"], job["kind"], f"{float(job['mwh_per_year'] or 0):,.0f}", job["action"]) for job in jobs]
+    table("The work list", ["turbine", "kind", "MWh a year", "what to do"], rows)
+    say(f"\nOpen {out / 'report.html'} for the evidence. The records are in {out / 'scada.csv'}.")
     # `make demo` runs it as .venv/bin/curvewatch, in a virtual environment that need not be active.
     program = "curvewatch" if Path(sys.argv[0]).is_absolute() else shlex.quote(sys.argv[0])
     flags = f"--state {shlex.quote(str(state))}"

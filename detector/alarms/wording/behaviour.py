@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
 from detector.alarms.wording.phrases import advice, number
-from detector.kinds import KINDS
+from detector.behaviour.parts import PARTS
 from detector.records import Finding
 from detector.signals import component_label, speed_label
 
@@ -12,17 +12,6 @@ Facts = Mapping[str, float | str]
 
 STEADY = 0.1  # °C a day; less is within the noise of a trend
 MAX_NAMED = 3  # further components
-# What to check, by the first of these words in a sensor's name.
-CHECKS = {
-    "gear": "Check the gearbox's oil level, filter and cooler, and take an oil sample and a vibration reading.",
-    "bearing": "Check the bearing's grease and alignment, and take a vibration reading.",
-    "slip": "Check the slip rings' brushes, and their fan and filter.",
-    "generator": "Check the generator's fans, filters and coolant, and the balance of its phases.",
-    "transformer": "Check the transformer's ventilation and connections, and the balance of its phases.",
-    "converter": "Check the converter's coolant, pump, fans and filters.",
-    "hydraulic": "Check the hydraulic oil's level and cooler, and whether the pump runs too often.",
-    "nacelle": "Check the nacelle's fans and vents, and whether the air thermometer reads low.",
-}
 COOLING = (
     "Several parts warmed together, which points to the nacelle's cooling, or to an air thermometer that reads low. "
     "Compare the air temperature with a neighbour's, then check the fans, vents and coolers."
@@ -41,12 +30,6 @@ def setting_changed(facts: Facts) -> str:
     digits = 0 if before >= 100 else 1
     values = f"from {before:,.{digits}f} to {after:,.{digits}f} rpm ({after / before - 1:+.1%})"
     return f"{speed_label(before)} at {facts['load']} load changed {values}"
-
-
-def what_to_check(facts: Facts) -> str:
-    """The advice for a hot component, from the evidence of an `overheating`."""
-    checks = (words for word, words in CHECKS.items() if word in str(facts["signal"]))
-    return COOLING if "cause" in facts else next(checks, KINDS["overheating"].advice)
 
 
 def in_the_past(facts: Facts) -> str:
@@ -70,13 +53,13 @@ def _overheating(finding: Finding) -> str:
     name, *others = map(component_label, str(facts["signals"]).split(","))
     if len(others) > MAX_NAMED:
         others[MAX_NAMED:] = [f"{len(others) - MAX_NAMED} more"]
-    conditions = "the load" if "air" in facts else "the load and air"
+    conditions, part = "the load" if "air" in facts else "the load and air", PARTS.get(str(facts["component"]))
     sentences = [
         f"Its {name} runs {facts['excess']:.0f} °C hotter than normal for {conditions}",
         f"({facts['measured']:.0f} °C against {facts['expected']:.0f} °C), since {_day(finding.since)}{_trend(facts)}.",
         others and f"Also hot: {', '.join(others)}.",
         "air" in facts and "There is no air temperature, so warm weather may be the cause.",
-        what_to_check(facts),
+        COOLING if "cause" in facts else part.advice if part else advice(finding),
     ]
     return " ".join(each for each in sentences if each)
 
