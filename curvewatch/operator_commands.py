@@ -3,6 +3,7 @@
 The command line and the console both come through here. Every function raises `BadInput` or `ServiceError`.
 """
 
+import getpass
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -81,6 +82,14 @@ def stored_notes(config: Config, state: Path | None = None) -> NoteBook:
 def plans_of(turbine: str, config: Config, state: Path | None = None) -> list[Note]:
     """The notes of a turbine's plans that hold, oldest first."""
     return stored_notes(config, state)[""].plans(turbine)
+
+
+def local_user() -> str:
+    """The author of a note that names none."""
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "operator"
 
 
 def _describe_plan(plan: Note, zone: str) -> str:

@@ -3,7 +3,7 @@
 Either file may be restored from a copy without the other. A plan that only one of them knows still holds.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -14,13 +14,13 @@ from curvewatch.replay.farms import Farms
 from curvewatch.replay.state_file import StoredTurbine, locked, read_state, refusal, unpack_trace, write_state
 from curvewatch.results.status_log import end_open_statuses
 from detector.errors import BadInput, UnreadableState
-from detector.records import Output, Status
+from detector.records import Output
 from detector.state import stored
 from detector.turbine import Turbine
 from streams.files.findings import some
 from streams.files.writers import staged
 from streams.messages.commands import OperatorCommand
-from streams.notes import Handling, Note, NoteBook, append_notes, read_notes
+from streams.notes import Handling, Note, NoteBook, append_notes, plan_notes, read_notes
 
 PATIENCE = 10.0  # seconds to wait for the lock: enough for other commands, though not for a replay
 
@@ -65,9 +65,11 @@ def apply_commands(path: Path, config: Config, commands: Sequence[OperatorComman
 def notes_of_state(path: Path, turbines: Mapping[str, StoredTurbine]) -> NoteBook:
     """The notes beside a state file, with one for each plan in the state that they lack. Raises `BadInput`."""
     try:
-        return read_notes(path, list(_stored_plans(path, turbines)))
+        plans = {name: stored.load(own.parts).engine.plans for name, own in turbines.items() if not own.is_retired}
     except UnreadableState as error:
         raise refusal(path, str(error)) from None
+    recovered = [note for name, own in plans.items() if own for note in plan_notes(name, own, path.stat().st_mtime)]
+    return read_notes(path, recovered)
 
 
 def follow_notes(turbine: Turbine, notes: Handling, out: Output) -> None:
@@ -78,11 +80,3 @@ def follow_notes(turbine: Turbine, notes: Handling, out: Output) -> None:
     for key, status in plans.items():
         if key not in turbine.plans and not status.end < turbine.clock:
             turbine.plan(key, status, out)
-
-
-def _stored_plans(path: Path, turbines: Mapping[str, StoredTurbine]) -> Iterator[Note]:
-    for name, own in turbines.items():
-        plans: Mapping[str, Status] = {} if own.is_retired else stored.load(own.parts).engine.plans
-        for key, plan in plans.items():
-            note = Note(id="", act="plan", author="unknown", turbine=name, uid=key, time=path.stat().st_mtime)
-            yield replace(note, start=plan.start, until=plan.end, category=plan.category, comment=plan.message)

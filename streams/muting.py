@@ -26,6 +26,7 @@ class Muting(NamedTuple):
     shelved_until: float | None = None  # the end of its last shelving, which may be past
     overtaken: Note | None = None  # the last act that news has put out of force, also if another has followed
     news: str = ""  # what has changed since that act; empty once somebody has acted again
+    holding: tuple[Note, ...] = ()  # the acts that are in force
 
     @property
     def is_muted(self) -> bool:
@@ -43,8 +44,9 @@ def muting(event: Event, handling: Handling, now: float) -> Muting:
     seen_by = next((note.author for note in holding if note.act == "acknowledge"), "")
     # Only the last shelving counts, so that undoing it does not bring back an earlier one.
     shelving = next((note for note in reversed(handling.notes) if note.act == "shelve"), None)
+    holding = [note for note in holding if note.act != "shelve" or note is shelving]
     until = shelving.until if shelving and shelving in holding else None
-    found = Muting("unacknowledged", "", seen_by, until, overtaken)
+    found = Muting("unacknowledged", "", seen_by, until, overtaken, holding=tuple(holding))
     if marked := next((note for note in holding if note.act == "false"), None):
         return found._replace(state="false", by=marked.author)
     if shelving and until and now < until:

@@ -13,7 +13,7 @@ import time
 import uuid
 from bisect import bisect
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from math import inf
 from pathlib import Path
@@ -72,6 +72,15 @@ class Note(Struct, frozen=True, kw_only=True):
     def status(self) -> Status:
         """The status that a plan declares."""
         return Status(self.start or 0, self.until or 0, self.comment or self.category, self.category or PLANNED_WORK)
+
+
+def plan_notes(turbine: str, plans: Mapping[str, Status], time: float) -> list[Note]:
+    """Notes that stand in for the plans in a turbine's state, whose own may be lost or were never made."""
+    blank = Note(id="", act="plan", author="unknown", turbine=turbine, time=time)
+    return [
+        replace(blank, uid=key, start=plan.start, until=plan.end, category=plan.category, comment=plan.message)
+        for key, plan in plans.items()
+    ]
 
 
 class Handling(Struct, frozen=True):

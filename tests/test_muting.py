@@ -8,7 +8,7 @@ from math import inf
 import pytest
 from msgspec.structs import replace
 
-from curvewatch.console.acts import NoteRequest, Query, notes_for, plan_note
+from curvewatch.console.acts import NoteRequest, Unconfirmed, notes_for, plan_note
 from curvewatch.console.status import FleetStatus
 from detector.farm.farm import Farm
 from detector.records import DAY, HOUR, PERIOD, Output, Status
@@ -97,6 +97,13 @@ def test_an_alarm_is_false_only_until_it_got_worse():
     assert status.entry(LOSS.id).history.is_false
 
 
+def test_a_false_alarm_that_got_worse_for_a_time_is_not_called_false_afterwards():
+    status = console(LOSS)
+    act(status, LOSS.id, false=True)
+    status.add_events([later(LOSS, severity="critical"), later(LOSS, 2), replace(later(LOSS, 3), state="cleared")])
+    assert (status.entry(LOSS.id).state, status.entry(LOSS.id).history.false_until) == ("cleared", NOW + HOUR)
+
+
 def test_a_stop_that_joins_a_false_incident_is_not_false():
     status = console(*STOPS[:3], first := incident(*STOPS[:3]))
     act(status, first.id, false=True)
@@ -139,7 +146,7 @@ def test_one_undo_takes_back_a_double_click(state, which):
 
 def test_a_plan_of_years_is_queried():
     plan = "T1", NOW, NOW + 36 * 365 * DAY, "", "", "ana"
-    with pytest.raises(Query, match="36 years"):
+    with pytest.raises(Unconfirmed, match="36 years"):
         plan_note(*plan)
     assert plan_note(*plan, replaces="old", confirmed=True).undoes == ("old",)
 

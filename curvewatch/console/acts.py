@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Sequence
+from functools import partial
 from math import inf
 
 from msgspec import Struct
@@ -11,8 +12,8 @@ from msgspec.structs import replace
 from curvewatch.console.status import Entry
 from curvewatch.operator_commands import doubt_about
 from detector.errors import BadInput
-from detector.records import DAY, HOUR, AlarmEvent, IncidentEvent
-from streams.muting import seen_in
+from detector.records import DAY, HOUR
+from streams.muting import Event, seen_in
 from streams.notes import PLANNED_WORK, Act, Note
 
 LONGEST_COMMENT, LONGEST_NAME = 2000, 100  # characters
@@ -35,7 +36,7 @@ class NoteRequest(Struct, forbid_unknown_fields=True):
     shown: int = 0  # how many of its events there were when the operator looked; 0 for all that there are now
 
 
-class Query(BadInput):
+class Unconfirmed(BadInput):
     """A request that looks like a slip. It is carried out if it is sent again as confirmed."""
 
 
@@ -43,26 +44,24 @@ def notes_for(entry: Entry, asked: NoteRequest) -> list[Note]:
     """A note for each act. A comment goes with a single act, and is undone with it. Raises `BadInput`."""
     history = entry.history
     is_outdated = 0 < asked.shown < len(history.events)
-    events: list[AlarmEvent | IncidentEvent] = [*history.events[: asked.shown or None]]
+    events: list[Event] = [*history.events[: asked.shown or None]]
     events += [] if is_outdated else [history.diagnosis]
     severity = events[-1].severity if is_outdated else entry.severity
-    common: dict[str, object]
-    common = {"id": entry.id, "author": author_name(asked.by), "turbine": entry.turbine, "severity": severity}
-    common |= {"seen": seen_in(events)}
-    acts: dict[Act, dict[str, object]] = {}
+    author, seen = author_name(asked.by), seen_in(events)
+    note = partial(Note, id=entry.id, author=author, turbine=entry.turbine, severity=severity, seen=seen)
+    notes = []
     if asked.undo:
-        acts["undo"] = {"undoes": _undone(entry, asked.undo)}
+        notes.append(note(act="undo", undoes=_undone(entry, asked.undo)))
     if asked.acknowledge:
-        acts["acknowledge"] = {}
+        notes.append(note(act="acknowledge"))
     if asked.shelve:
-        acts["shelve"] = {"until": round(time.time() + shelving_seconds(asked.shelve), 3)}
+        notes.append(note(act="shelve", until=round(time.time() + shelving_seconds(asked.shelve), 3)))
     if asked.false:
-        acts["false"] = {}
-    if (comment := comment_text(asked.comment)) and (len(acts) != 1 or asked.undo):
-        acts["comment"] = {}
-    if not acts:
+        notes.append(note(act="false"))
+    if (comment := comment_text(asked.comment)) and (len(notes) != 1 or asked.undo):
+        notes.append(note(act="comment"))
+    if not notes:
         raise BadInput("There is nothing to note. Acknowledge, shelve, mark as false, undo, or write a comment.")
-    notes = [replace(Note(id="", act=act, author=""), **common, **fields) for act, fields in acts.items()]
     return [*notes[:-1], replace(notes[-1], comment=comment)]
 
 
@@ -82,7 +81,7 @@ def plan_note(
     note = Note(id="", act="plan", author=author_name(by), turbine=turbine, comment=comment_text(comment))
     note = replace(note, start=start, until=until, category=comment_text(category) or PLANNED_WORK)
     if (doubt := doubt_about(note)) and not confirmed:
-        raise Query(doubt)
+        raise Unconfirmed(doubt)
     return replace(note, undoes=(replaces,) if replaces else ())
 
 

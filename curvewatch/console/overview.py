@@ -52,14 +52,16 @@ def farm_overviews(status: FleetStatus, still_open: Sequence[Entry]) -> list[Far
 
 
 def tile(turbine: TurbineStatus, still_open: Sequence[Entry], clock: float) -> Tile:
-    """It names the turbine's most severe alarm."""
+    """It names the turbine's most severe alarm. That it is not judged outranks `info`, except a planned stop."""
     alarms = [entry for entry in still_open if entry.state != "false"]
     name, score, is_late = turbine.view.name, turbine.view.last_score, not turbine.last_record > clock - LATE
     power = score.power if score and not is_late and isfinite(score.power) and score.status != "out_of_range" else None
-    if alarms:
-        worst = max(alarms, key=lambda alarm: (RANK[alarm.severity], alarm.history.lost_kwh))
-        return Tile(name, worst.title, worst.severity, any(alarm.is_waiting for alarm in alarms), power)
-    if turbine.problem or is_late or turbine.view.unjudged:
-        doubt = "Unknown" if turbine.problem else "No recent data" if is_late else "Not judged"
+    worst = max(alarms, key=lambda alarm: (RANK[alarm.severity], alarm.history.lost_kwh), default=None)
+    doubt = "Unknown" if turbine.problem else "No recent data" if is_late else turbine.view.unjudged and "Not judged"
+    if doubt and not (worst and (worst.severity != "info" or worst.history.kind == "stopped")):
         return Tile(name, doubt, "unknown", power=power)
-    return Tile(name, "Normal", "normal", power=power)
+    if not worst:
+        return Tile(name, "Normal", "normal", power=power)
+    # The alarm of a link that drops out stays open while the data comes.
+    label = "Link drops out" if "outages" in worst.history.latest.evidence else worst.title
+    return Tile(name, label, worst.severity, any(alarm.is_waiting for alarm in alarms), power)

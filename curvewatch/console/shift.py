@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from curvewatch.console.status import Entry, Event, FleetStatus
-from streams.muting import news, seen_in
+from curvewatch.console.status import Entry, FleetStatus
+from streams.muting import Event, news, seen_in
 from streams.notes import Note
 
 

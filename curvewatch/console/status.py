@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, isnan, nan
+from statistics import median_low
 from typing import Any, Literal
 
 from curvewatch.results.alarm_history import (
@@ -19,13 +20,13 @@ from curvewatch.results.alarm_history import (
 )
 from detector.farm.view import MemberView
 from detector.kinds import KINDS, RANK, Severity
-from detector.records import PERIOD, AlarmEvent, IncidentEvent, TurbineView
-from streams.muting import Muting
+from detector.records import HOUR, PERIOD, AlarmEvent, TurbineView
+from streams.muting import Event, Muting
 from streams.notes import Note, NoteBook
 
 History = AlarmHistory | IncidentHistory
-Event = AlarmEvent | IncidentEvent
 State = Literal["unacknowledged", "acknowledged", "shelved", "false", "cleared"]
+RESTART_SPREAD = HOUR  # turbines that are told to start together are back within this time of each other
 _SERIALS = itertools.count()
 
 
@@ -36,6 +37,7 @@ class TurbineStatus:
     view: TurbineView
     member: MemberView = field(default_factory=MemberView)
     problem: str = ""  # why its stored state cannot be shown, if it cannot
+    plans: Sequence[Note] = ()  # in its state on Kafka
 
     @property
     def last_record(self) -> float:
@@ -81,7 +83,7 @@ class Entry:
 
     @property
     def state(self) -> State:
-        return self.muting.state if self.history.is_open or self.muting.state == "false" else "cleared"
+        return self.muting.state if self.history.is_open else "false" if self.history.is_false else "cleared"
 
     @cached_property
     def turbines(self) -> list[IncidentTurbine]:
@@ -92,6 +94,12 @@ class Entry:
     def turbines_left(self) -> list[IncidentTurbine]:
         """Those of an incident's turbines whose alarm is still open."""
         return [each for each in self.turbines if each.back == inf]
+
+    @property
+    def turbines_late(self) -> list[IncidentTurbine]:
+        """Those of an incident's turbines that are back, but stayed down after most or were notified by themselves."""
+        usual = median_low([each.back for each in self.turbines] or [inf]) + RESTART_SPREAD
+        return [each for each in self.turbines if each.back < inf and (each.stayed_down or each.back > usual)]
 
     def duration(self, clock: float) -> float:
         """Seconds from its onset until the trouble ended, or until the end of the newest record."""
@@ -202,6 +210,13 @@ class FleetStatus:
     def farm_of(self, turbine: str) -> str:
         own = self.turbines.get(turbine)
         return own.view.farm if own else self.retired.get(turbine, "")
+
+    def plans(self) -> list[Note]:
+        """The planned work that holds. The service also follows plans that have no note, and these must be seen too."""
+        handling = self.notes[""]
+        noted = {note.uid for note in handling.notes}
+        followed = (plan for turbine in list(self.turbines.values()) for plan in turbine.plans)
+        return handling.plans() + [plan for plan in followed if plan.uid not in noted]
 
     def acts(self) -> list[Note]:
         """Operators' notes, oldest first. Reviews of past losses come by the hundred, and have a page of their own."""

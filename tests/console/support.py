@@ -13,8 +13,6 @@ from urllib.request import ProxyHandler, Request, build_opener
 from playwright.sync_api import expect, sync_playwright
 from werkzeug.serving import make_server
 
-from curvewatch.config import Config
-from curvewatch.console.sources.state_file import StateFileSource
 from curvewatch.console.web.access import AccessSettings
 from curvewatch.console.web.app import create_app
 from curvewatch.console.web.sessions import Sessions
@@ -125,9 +123,9 @@ def press(page, button, answer):
 
 
 @contextmanager
-def serving(state):
-    """The address of a console on a state file, served by this process, which starts far sooner than a `Console`."""
-    app = create_app(StateFileSource(state, Config()), AccessSettings(), Sessions(state.parent / "index"))
+def serving(source, folder):
+    """The address of a console that this process serves, which starts far sooner than a `Console`."""
+    app = create_app(source, AccessSettings(), Sessions(folder / "index"))
     server = make_server("127.0.0.1", 0, app, threaded=True)
     threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
     try:

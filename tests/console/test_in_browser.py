@@ -9,6 +9,8 @@ from collections import Counter
 import pytest
 from playwright.sync_api import expect
 
+from curvewatch.config import Config
+from curvewatch.console.sources.state_file import StateFileSource
 from curvewatch.report.html import energy
 from streams.notes import notes_path, read_notes
 from tests.console import two_farms
@@ -16,6 +18,7 @@ from tests.console.support import browsing, chromium, open_alarm, press, rows, s
 from tests.support import curvewatch, need
 
 PHONE = {"width": 360, "height": 740}
+CUT_OFF = "[...document.querySelectorAll('#load table')].some(table => table.scrollWidth > table.clientWidth)"
 # The later incident, in India's time: five of its six turbines are back.
 LATER = "North · Stopped, 1 of 6 turbines still down"
 
@@ -50,7 +53,8 @@ def browser():
 
 @pytest.fixture
 def page(browser, state):
-    with serving(state) as url, browsing(url, browser, viewport=PHONE) as page:
+    source = StateFileSource(state, Config())
+    with serving(source, state.parent) as url, browsing(url, browser, viewport=PHONE) as page:
         yield page
 
 
@@ -71,6 +75,8 @@ def test_more_turbines_and_a_new_cause_are_news_after_an_act(page, advance):
     expect(page.locator("#headline")).to_have_text("2 alarms to acknowledge")
     expect(page.locator("#new")).to_contain_text(LATER)
     expect(page.locator("#new tr", has_text="S1 · Yaw")).to_contain_text(re.compile("marked it as false: a new cause"))
+    open_alarm(page, "S1 · Yaw")
+    expect(page.locator("#notes")).to_contain_text("no longer holds")
     go(page, "Work list")
     expect(page.locator("main")).to_contain_text("S1")
     page.goto("/handover?hours=24")
@@ -94,7 +100,7 @@ def test_an_incident_says_first_who_is_still_down_and_when_the_others_came_back(
     expect(page.locator("#summary .lead").first).to_have_text("Still down: N9.")
     turbines = page.locator("#members tbody tr")
     expect(turbines).to_have_count(6)
-    expect(turbines.first).to_contain_text(re.compile("N9.*2024-11-09 06:30 IST.*Still down", re.S))
+    expect(turbines.first).to_contain_text(re.compile("N9.*2024-11-09 06:30 IST.*Not back", re.S))
     expect(turbines.last).to_contain_text(re.compile("06:30 IST.*2024-11-09 11:[345]0 IST", re.S))
 
 
@@ -316,5 +322,6 @@ def test_every_page_fits_a_phone_and_goes_by_its_farms_time(page):
     for path in *paths, "/turbines/N9":
         page.goto(path)
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], path
+        assert not page.evaluate(CUT_OFF), path
         assert "UTC" not in page.locator("main").text_content(), path
         expect(page.locator("footer")).to_contain_text("Asia/Kolkata")

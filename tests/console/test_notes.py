@@ -8,7 +8,7 @@ import pytest
 
 from streams.muting import muting
 from streams.notes import Note, NoteBook, Seen, append_notes, decode_note, encode_note, notes_path, read_notes
-from tests.control_room.samples import alarm
+from tests.control_room.samples import alarm, incident
 
 STORED = Path(__file__).parent / "stored" / "farm-1.state"
 ALARM = alarm(id="A")
@@ -71,3 +71,14 @@ def test_stored_notes_of_format_1_open():
     book = read_notes(STORED)
     assert muting(ALARM, book["A"], 1.7e9)[:4] == ("shelved", "ana", "ana", 1700028800)
     assert [each.category for each in book[""].standing("plan")] == ["maintenance"]
+
+
+def test_stored_notes_with_the_fields_and_acts_of_release_0_4_0_open():
+    book = read_notes(STORED.with_name("farm-1-seen.state"))
+    assert (len(book.notes()), book.damaged) == (7, [])
+    losses = (alarm(id="A", kind="underperformance", loss=loss) for loss in (0.25, 0.4))
+    assert [muting(each, book["A"], 1.7e9).state for each in losses] == ["false", "unacknowledged"]
+    stops = [alarm(name, kind="stopped") for name in ("T1", "T2", "T3")]
+    assert [muting(incident(*stops[:size], id="I"), book["I"], 1.7e9).is_muted for size in (2, 3)] == [True, False]
+    assert [(each.message, each.end - each.start) for each in book[""].planned_work("T1")] == [("Gearbox oil", 5400)]
+    assert [each.category for each in book.of_turbine("T1", "review")] == ["Forced outage"]

@@ -1,21 +1,25 @@
 """The console on Kafka's topics: its index, state whose events have expired, and topics that change under it."""
 
+import json
 import threading
 import time
 from math import inf
 
 import pytest
 from msgspec.structs import replace
+from playwright.sync_api import expect
 
+from curvewatch.console.acts import plan_note
 from curvewatch.console.sources import topics as topics_module
 from curvewatch.console.sources.topics import TopicSource
 from curvewatch.console.status import FleetStatus
 from curvewatch.results.reader import read_results
 from detector.errors import BadInput
-from detector.records import HOUR, AlarmEvent, IncidentEvent
+from detector.records import DAY, HOUR, AlarmEvent, IncidentEvent
 from streams.kafka.tools import follower
 from streams.notes import Note
-from tests.console.support import ODD, PRESENT, START, records
+from streams.wire import iso_time
+from tests.console.support import ODD, PRESENT, START, browsing, open_alarm, press, records, serving
 from tests.kafka.rig import PATIENCE, Rig
 from tests.support import free_port, wait_for
 
@@ -158,4 +162,50 @@ def test_a_new_group_closes_what_the_old_one_left_open(broker, tmp_path, monkeyp
             rig.thread()
             wait_for(lambda: not open_alarms(), "the old alarms to be closed", PATIENCE)
             assert any("started afresh" in each.history.message for each in source.status.entries(turbine=ODD))
+            with serving(source, tmp_path) as url, browsing(url) as page:
+                page.goto("/")
+                expect(page.locator("#headline")).to_contain_text("No alarms")
+                page.goto("/work")
+                expect(page.locator("main")).to_contain_text("Nothing is known that would be worth a visit")
         assert not any(alarm.is_open for run in read_results(rig.config, None).runs for alarm in run.all_alarms)
+
+
+def test_the_pages_follow_the_notes_topic_and_list_every_plan_that_the_service_follows(broker, tmp_path):
+    with Rig(broker, tmp_path) as rig:
+        rig.feed(FED)
+        rig.thread()
+        rig.wait_until_committed(len(FED))
+        with (
+            TopicSource(rig.config).following(tmp_path, 30, False) as source,
+            serving(caught_up(source), tmp_path) as url,
+            browsing(url) as page,
+        ):
+            open_alarm(page, "T02 · Stopped")
+            state, plans = page.locator("#state"), page.locator(".plans > li")
+            press(page, "Shelve for 7 days", "Shelved until")
+            rig.send([(source.status.notes.notes()[0].uid.encode(), None)], rig.topics.notes_topic)
+            expect(state).to_have_text("Unacknowledged")
+            expect(page.locator("#notices")).not_to_contain_text("could not be read")
+
+            press(page, "Acknowledge", "Acknowledged.")
+            source.command(plan_note("T02", PRESENT - HOUR, PRESENT + DAY, "", "Gearbox oil", "ana"))
+            expect(plans).to_contain_text("by ana")
+            with broker.admin() as admin:
+                admin.delete_topics([rig.topics.notes_topic])
+            expect(state).to_have_text("Unacknowledged")
+            expect(plans).to_contain_text("by unknown")
+            press(page, "Withdraw Gearbox oil", "withdrawn: 'Scheduled maintenance'")
+            expect(page.locator("#summary .severity")).to_have_text("Critical")
+
+            period = {"start": iso_time(PRESENT - HOUR), "end": iso_time(PRESENT + DAY), "category": "Maintenance"}
+            rig.send([(b"T02", json.dumps({"turbine": "T02", "command": "plan", "id": "WO-17", **period}).encode())])
+            expect(plans).to_contain_text("Maintenance · by unknown")
+
+            source.command(plan_note("T02", PRESENT, PRESENT + DAY, "", "Blades", "ana"))
+            source.command(Note(id="", act="retire", author="ana", turbine="T02"))
+            wait_for(lambda: "T02" not in source.status.turbines, "the retirement", PATIENCE)
+            rig.feed(replace(each, timestamp=PRESENT + HOUR) for each in FED[-2:] if each.turbine == "T02")
+            wait_for(lambda: "T02" in source.status.turbines, "its return", PATIENCE)
+            page.goto("/turbines/T02")
+            expect(page.locator("#notes")).to_contain_text("retired the turbine")
+            expect(plans).to_have_count(0)

@@ -38,7 +38,7 @@ PAGED = [alarm for alarm in OPEN if alarm[2] != "info"]
 
 def records():
     """T03 is being serviced, and T06 is new and sends no power."""
-    for record in simulate(6, START, DAYS + 2, FAULTS, SEED):
+    for record in simulate(6, START, DAYS + 2, FAULTS, SEED, temperatures=True):
         if record.turbine == SERVICE.turbine and SERVICE.start <= record.timestamp < SERVICE.end:
             yield replace(record, status="Annual service", status_category="Scheduled Maintenance")
         elif record.turbine != "T06":

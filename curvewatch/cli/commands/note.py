@@ -1,6 +1,5 @@
 """`curvewatch note`: act on an alarm or an incident."""
 
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,7 +48,7 @@ def note(
         entry = source.status.entry(key) or entry
 
     handling = entry.history.handling
-    muting, zone = entry.history.muting(time.time()), source.config.turbine(entry.turbine).local_timezone
+    muting, zone = entry.muting, source.zone_of(entry.turbines[0].turbine if entry.turbines else entry.turbine)
     until = f" until {moment(muting.shelved_until or 0, zone)}" if entry.state == "shelved" else ""
     news = f" New since the last act: {muting.news}." if muting.news else ""
     say(f"{entry.turbine or entry.farm or 'Farm'}, {entry.history.kind}: {entry.state}{until}.{news}")

@@ -1,6 +1,5 @@
 """`curvewatch relearn`, `plan` and `retire`: an operator's commands on one turbine."""
 
-import getpass
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -110,17 +109,10 @@ def _send(
     config: "Config", state: Path | None, turbine: str, by: str | None, undone: Sequence["Note"] = (), **fields: Any
 ) -> str:
     """Send the command that a note with these fields describes, and return the note's uid."""
-    from curvewatch.operator_commands import send
+    from curvewatch.operator_commands import local_user, send
     from streams.notes import Note
 
     undoes = tuple(each.uid for each in undone)
-    note = Note(id="", turbine=turbine.strip(), author=(by or "").strip() or _login(), undoes=undoes, **fields)
+    note = Note(id="", turbine=turbine.strip(), author=(by or "").strip() or local_user(), undoes=undoes, **fields)
     say(send(note, config, state, undone))
     return note.uid
-
-
-def _login() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user often has no name
-        return "unknown"

@@ -102,7 +102,7 @@ class Source(ABC):
 
     def command(self, note: Note) -> str:
         """Send the command that a note on a turbine describes, and store the note. Returns what will happen."""
-        undone = [each for each in self.status.notes[""].notes if each.uid in note.undoes]
+        undone = [each for each in self.status.plans() if each.turbine == note.turbine and each.uid in note.undoes]
         outcome = operator_commands.send(note, self.config, self.state_file, undone)
         self.status.notes.add(note)
         return outcome

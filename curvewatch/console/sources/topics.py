@@ -27,18 +27,19 @@ from curvewatch.fleet import Fleet
 from curvewatch.report.html import count
 from curvewatch.results.abandoned import close_abandoned
 from curvewatch.results.from_topics import farm_view, restore_turbine
-from curvewatch.results.trace import RAW, SCORED, TraceBuilder
+from curvewatch.results.trace import RAW, SCORED, TraceBuilder, records_table
 from curvewatch.results.turbine_run import TurbineRun
 from detector.alarms.wording import duration
 from detector.errors import UnreadableState
 from detector.farm.view import FarmView, MemberView
-from detector.records import DAY, HOUR, PERIOD, AlarmEvent, IncidentEvent, Record, Score
+from detector.records import DAY, HOUR, PERIOD, Record, Score
 from streams.errors import ServiceError
 from streams.kafka.client import ConsumerRecord
 from streams.kafka.state import Stored, entries, heard_at
 from streams.kafka.tools.follower import Follower, Positions
 from streams.messages.assembly import Assembly
-from streams.notes import Note
+from streams.muting import Event
+from streams.notes import Note, plan_notes
 from streams.wire import decode_alarm, decode_incident, decode_score
 
 T = TypeVar("T")
@@ -49,7 +50,7 @@ RESTORE_SECONDS = 1.0  # between two readings of changed state, which comes in p
 LAG_SECONDS = 5.0  # by which the state may be read later than the events that were committed with it
 
 # By id: the last event of each that is open on its topic, and when it was read.
-OpenEvents = dict[str, tuple[AlarmEvent | IncidentEvent, float]]
+OpenEvents = dict[str, tuple[Event, float]]
 
 
 class TopicSource(Source):
@@ -185,7 +186,8 @@ class TopicSource(Source):
         scores = self._scores.rows(turbine, start, end)
         statuses = scores["status"].tolist()
         builder.add({str(name): scores[name].to_numpy() for name in scores} | {"status": statuses})
-        trace = builder.trace(self._records.rows(turbine, start, end + PERIOD).dropna(axis=1, how="all"), raw=True)
+        records = self._records.rows(turbine, start, end + PERIOD)
+        trace = builder.trace(records.dropna(axis=1, how="all") if len(records) else records_table([]), raw=True)
         settings = msgspec.structs.replace(detector.settings, farm=own.view.farm)
         run = TurbineRun(turbine, settings, own.view, detector.curve, trace, [], Counter(statuses), notes)
         return replace(run, member=own.member)
@@ -202,10 +204,7 @@ class _EventSink:
     def take(self, messages: Sequence[ConsumerRecord], positions: Positions, is_behind: bool) -> None:
         status, decoded = self._source.status, self._source.decoded
         alarms, incidents, notes = ([each for each in messages if each.topic == name] for name in self._topics)
-        events: list[AlarmEvent | IncidentEvent] = [
-            *decoded(incidents, decode_incident),
-            *decoded(alarms, decode_alarm),
-        ]
+        events: list[Event] = [*decoded(incidents, decode_incident), *decoded(alarms, decode_alarm)]
         status.add_events(events)
         for event in events:
             self.open[event.id] = event, time.monotonic()
@@ -296,7 +295,8 @@ class _StateSink:
             return
         turbine, notes = restore_turbine(self._fleet, name, stored.parts)
         view = turbine.view()
-        status.turbines[name] = self._in_farm(TurbineStatus(view, problem=" ".join(notes)))
+        plans = plan_notes(name, turbine.plans, stored.heard)
+        status.turbines[name] = self._in_farm(TurbineStatus(view, problem=" ".join(notes), plans=plans))
         status.set_standing(name, view.open_alarms)
         self.heard = max(self.heard, stored.heard)
 

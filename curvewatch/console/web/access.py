@@ -4,7 +4,6 @@ The cross-site check goes by the `Sec-Fetch-Site` and `Origin` headers, which a 
 token. The check of the host name defeats DNS rebinding.
 """
 
-import getpass
 import hmac
 import re
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from flask.typing import ResponseReturnValue
 from curvewatch.console.acts import author_name
 from curvewatch.console.web.sessions import SESSION, Sessions
 from curvewatch.console.web.users import Logins, User
+from curvewatch.operator_commands import local_user
 from detector.errors import BadInput
 
 GROUPS_HEADER = "X-Forwarded-Groups"
@@ -183,13 +183,6 @@ def local_path(target: str | None) -> str:
     ['/alarms?q=T1', '/', '/', '/']
     """
     return target if target and target[0] == "/" and target[1:2].isalpha() and target.isprintable() else "/"
-
-
-def local_user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return "operator"
 
 
 def _add_headers(response: Response) -> Response:

@@ -7,8 +7,7 @@ from flask import Blueprint, Response, abort, g
 from flask.typing import ResponseReturnValue
 from msgspec import Struct, field
 
-from curvewatch.console import acts
-from curvewatch.console.acts import NoteRequest, comment_text, notes_for, plan_note
+from curvewatch.console.acts import NoteRequest, Unconfirmed, comment_text, notes_for, plan_note
 from curvewatch.console.search import Query, search
 from curvewatch.console.status import Entry
 from curvewatch.console.times import moment
@@ -118,7 +117,7 @@ def plan(name: str) -> ResponseReturnValue:
     past = min(end, was, clock) - start
     rebooks = f" It rebooks {duration(past)} of the past as {note.category}." if past > BRIEF_PAST else ""
     if rebooks and not asked.confirmed:
-        raise acts.Query(f"{rebooks.strip()} Are the dates right?")
+        raise Unconfirmed(f"{rebooks.strip()} Are the dates right?")
     return answer(source().command(note) + rebooks, [note])
 
 
@@ -154,7 +153,7 @@ def _command(name: str, act: Act, by: str, comment: str, **fields: Any) -> Respo
 
 
 def _find_plan(turbine: str, uid: str) -> Note:
-    plans = (note for note in status().notes[""].plans(turbine) if note.uid == uid)
+    plans = (note for note in status().plans() if (note.turbine, note.uid) == (turbine, uid))
     return next(plans, None) or abort(404, "The turbine has no such planned work: it was changed or withdrawn.")
 
 

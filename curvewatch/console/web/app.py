@@ -11,7 +11,7 @@ from waitress.server import BaseWSGIServer, MultiSocketServer, create_server
 from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable
 from werkzeug.routing import BaseConverter
 
-from curvewatch.console.acts import Query
+from curvewatch.console.acts import Unconfirmed
 from curvewatch.console.sources.base import Source
 from curvewatch.console.web import api, context, downloads, forms, pages, review, siblings
 from curvewatch.console.web.access import Access, AccessSettings
@@ -49,7 +49,7 @@ def create_app(source: Source, access: AccessSettings, sessions: Sessions) -> Fl
     app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
     app.register_error_handler(HTTPException, _error_page)
     app.register_error_handler(BadInput, lambda error: _error_page(BadRequest(str(error))))
-    app.register_error_handler(Query, lambda error: _error_page(BadRequest(str(error)), can_confirm=True))
+    app.register_error_handler(Unconfirmed, lambda error: _error_page(BadRequest(str(error)), can_confirm=True))
     app.register_error_handler(ServiceError, lambda error: _error_page(ServiceUnavailable(str(error))))
     app.after_request(_skip_if_unchanged)
     return app

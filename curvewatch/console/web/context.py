@@ -1,5 +1,6 @@
 """What every route and template has to hand: the source, the accounts, the farm and period asked for, and links."""
 
+import re
 from collections.abc import Callable, Hashable
 from importlib.metadata import version
 from typing import Annotated, Literal, NamedTuple, TypeVar, overload
@@ -62,6 +63,7 @@ def install(app: Flask, source: Source) -> None:
         "field_time": lambda time, farm=None: times.field_time(time, _zone(farm)),
         "booked": lambda entry: booked().entry(entry),
         "act_name": _ACTS.get,
+        "new_since": _new_since,
     }
     app.jinja_env.globals |= {
         "version": version("curvewatch"),
@@ -256,6 +258,16 @@ def _with_args(**changed: object) -> str:
 
 def _undone(undo: Note) -> list[Note]:
     return [note for note in status().notes[undo.id].notes if note.uid in undo.undoes]
+
+
+def _new_since(message: str, earlier: str) -> str:
+    """A message without the sentences that the one before it had, such as its advice. The first always stays.
+
+    >>> _new_since("5 stopped. One is back. Call the grid.", "3 stopped. Call the grid.")
+    '5 stopped. One is back.'
+    """
+    first, *others = re.split(r"(?<=\.) (?=[A-Z])", message)
+    return " ".join([first, *(sentence for sentence in others if sentence not in earlier)])
 
 
 def _zone(farm: str | None) -> str:

@@ -194,6 +194,6 @@ def _days(first: float, last: float) -> dict[str, str]:
 
 def _plans(start: float, end: float, turbines: Container[str]) -> list[Note]:
     """Planned work that overlaps a period, the earliest first."""
-    plans = (note for note in status().notes[""].plans() if note.turbine in turbines)
+    plans = (note for note in status().plans() if note.turbine in turbines)
     overlapping = [plan for plan in plans if plan.status.end > start and plan.status.start < end]
     return sorted(overlapping, key=lambda plan: plan.status.start)

@@ -1,0 +1,43 @@
+"""What the console says in a word: a turbine's tile, and who stayed down in an incident."""
+
+import pytest
+from msgspec.structs import replace
+
+from curvewatch.console.overview import tile
+from curvewatch.console.status import FleetStatus, TurbineStatus
+from detector.records import HOUR
+from tests.control_room.samples import NOW, alarm, incident, view
+
+FLAPPING = alarm(kind="no_data", severity="info", evidence={"outages": 5})
+
+
+@pytest.mark.parametrize(
+    ("event", "hours_late", "unjudged", "shown"),
+    [
+        (FLAPPING, 0, "", ("Link drops out", "info")),
+        (FLAPPING, 5, "", ("No recent data", "unknown")),
+        (alarm(kind="heading_shift", severity="info"), 0, "missing", ("Not judged", "unknown")),
+        (alarm(kind="stopped", severity="info"), 0, "not_producing", ("Stopped", "info")),
+        (alarm(kind="no_data"), 5, "", ("No data", "warning")),
+    ],
+)
+def test_a_minor_alarm_does_not_hide_whether_a_turbine_is_judged(event, hours_late, unjudged, shown):
+    (status := FleetStatus()).add_events([event])
+    found = tile(TurbineStatus(view(unjudged=unjudged)), status.open_entries(), NOW + hours_late * HOUR)
+    assert (found.label, found.style) == shown
+
+
+def test_an_incident_names_those_that_came_back_late_though_it_never_released_them():
+    hours = [1, 1, 1, 1.5, 3.5, 8, None]
+    stops = [alarm(f"T{number}", kind="stopped") for number in range(len(hours))]
+    ends = [
+        replace(stop, state="cleared", time=NOW + back * HOUR, ended=NOW + back * HOUR)
+        for stop, back in zip(stops, hours, strict=True)
+        if back
+    ]
+    (status := FleetStatus()).add_events([*stops, shared := incident(*stops), *ends])
+    entry = status.entry(shared.id)
+    assert [[each.turbine for each in part] for part in (entry.turbines_left, entry.turbines_late)] == [
+        ["T6"],
+        ["T5", "T4"],
+    ]
