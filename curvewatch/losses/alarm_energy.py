@@ -31,6 +31,10 @@ def book_alarm(alarm: AlarmHistory, own: Periods, shortfall: Floats, free: Mask,
     cap, power = _cap(alarm), own.power[during]
     meets_cap = (power <= ABOVE_CAP * cap) & (np.fmax(power, own.potential[during]) >= CLEAR_OF_CAP * cap)
     held = meets_cap | far_below[during] | (alarm.kind != "derate")
+    under_cap = free[during] & ~meets_cap & ~np.isnan(own.potential[during])
+    could_make = float((own.potential * own.hours)[during[under_cap]].sum())
+    if is_weakened(shortfall[during[under_cap]].sum() / max(could_make, 1.0), min(cap / own.rated_power, 1.0)):
+        held[:] = True
     rows = during[free[during] & (held | ~_while(alarm, "derate", own.time[during]))]
     hindsight = float(shortfall[rows].sum())
     if not own.covers(alarm):
@@ -50,6 +54,11 @@ def stands(alarm: AlarmHistory, hindsight_kwh: float, own: Periods) -> bool:
     """
     allowed = max(AGREEMENT * hindsight_kwh, AGREEMENT_HOURS * own.rated_power)
     return alarm.lost_kwh > 0 and abs(alarm.lost_kwh - hindsight_kwh) <= allowed
+
+
+def is_weakened(loss: Floats, cap: Floats | float) -> Mask:
+    """Whether a flat top at `cap` of rated power is no mere cap, as the records under it lack this share too."""
+    return np.asarray(loss > (1 - cap) / 2)
 
 
 def at_cap(alarm: AlarmHistory, own: Periods) -> NDArray[np.intp]:

@@ -11,6 +11,7 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
+from curvewatch.losses.alarm_energy import is_weakened
 from curvewatch.losses.causes import CODE, LOST, SOURCE, Attribution
 from curvewatch.losses.neighbours import Neighbour, estimate
 from curvewatch.losses.periods import LULL, SAME_CAP, Floats, Mask, Periods, last_where
@@ -137,7 +138,7 @@ def _under_one_cap(found: Attribution, own: Periods, neighbours: Sequence[Neighb
     rows = np.flatnonzero(held[found.is_record] & (own.potential > own.power) & ~np.isnan(own.cap))
     rows = rows[np.abs(own.power[rows] / own.rated_power - own.cap[rows]) <= SAME_CAP]
     days, day = np.unique(own.time[rows] // DAY, return_inverse=True)
-    rows = rows[~(_daily_loss(own, days)[day] > (1 - own.cap[rows]) / 2)]  # a weakened turbine has a flat top too
+    rows = rows[~is_weakened(_daily_loss(own, days)[day], own.cap[rows])]
     alike, running, above = np.zeros((3, len(rows)))
     for other in (neighbour.periods for neighbour in neighbours if len(rows)):
         theirs, near = other.nearest(own.time[rows])

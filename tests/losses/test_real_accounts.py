@@ -65,12 +65,21 @@ def test_each_loss_comes_back_within_a_tenth_and_no_kwh_counts_twice(tmp_path):
     assert after.to_dict() == pytest.approx(before.to_dict(), rel=0.03)
 
 
-def test_a_large_loss_in_a_windy_week_comes_back_within_a_tenth(tmp_path):
-    farm = pd.read_csv(shared("data/farms/la-haute-borne.csv.gz")).query("timestamp < '2014-02-15'")
-    weak = (farm["turbine"] == "R80736") & farm["timestamp"].between("2014-02-03", "2014-02-09") & (farm["power"] > 0)
+@pytest.mark.parametrize(
+    ("name", "turbine", "days"),
+    [
+        ("la-haute-borne", "R80736", ("2014-01-01", "2014-02-03", "2014-02-09", "2014-02-15")),
+        ("kelmarsh", "kelmarsh_03", ("2020-05-25", "2020-07-05", "2020-07-11", "2020-07-15")),  # its top looks capped
+    ],
+)
+def test_a_large_loss_in_a_windy_week_comes_back_within_a_tenth(tmp_path, name, turbine, days):
+    first, start, end, last = days
+    farm = pd.read_csv(shared(f"data/farms/{name}.csv.gz"))
+    farm = farm[farm["timestamp"].between(first, last)]
+    weak = (farm["turbine"] == turbine) & farm["timestamp"].between(start, end) & (farm["power"] > 0)
     farm.assign(power=farm["power"].mask(weak, 0.65 * farm["power"])).to_csv(tmp_path / "farm.csv", index=False)
     replay(tmp_path / "farm.csv", tmp_path, "--elevation", 411)
-    events = read(tmp_path / "loss_events.csv").query("turbine == 'R80736' and '2014-02-03' <= start < '2014-02-10'")
+    events = read(tmp_path / "loss_events.csv").query(f"turbine == '{turbine}' and end > '{start}' and start < '{end}'")
     booked = events.query("cause in ('underperformance', 'derate')")["energy_kwh"].sum()
     assert booked == pytest.approx(0.35 * farm["power"][weak].sum() / 6, rel=0.1)
 
