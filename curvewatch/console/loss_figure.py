@@ -1,14 +1,14 @@
 """Draws a line of the review queue: its turbines' power, wind and pitch around its loss events."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import ceil, nan
+from operator import attrgetter, methodcaller
 
 import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from curvewatch.losses.account import LossAccount
-from curvewatch.losses.neighbours import Neighbour
 from curvewatch.losses.periods import Floats, Periods
 from curvewatch.report.axes import number_axis, time_axis
 from curvewatch.report.chart import Panel, figure
@@ -27,25 +27,12 @@ def loss_figure(events: pd.DataFrame, accounts: Sequence[LossAccount], zone: str
     start, end = first - margin, last + margin
     step = max(PERIOD * ceil((end - start) / PERIOD / MAX_POINTS), *(float(each.step[-1]) for each in turbines))
     edges = np.arange(start // step * step, end + step, step)
-    names = {each.run.name for each in turbines}
-    others: dict[str, Neighbour] = {
-        each.periods.run.name: each
-        for account in accounts
-        for each in account.neighbours
-        if each.periods.run.name not in names
-    }
-    possible, actual, wind, pitch, air = (
-        _means(edges, turbines, values)
-        for values in (
-            [each.potential for each in turbines],
-            [each.power for each in turbines],
-            [each.wind for each in turbines],
-            [each.column("raw_pitch") for each in turbines],
-            [each.column("raw_temperature") for each in turbines],
-        )
-    )
-    beside = [each.periods for each in others.values()]
-    theirs = _means(edges, beside, [each.power for each in beside])
+    others = {each.periods.run.name: each.periods for account in accounts for each in account.neighbours}
+    for own in turbines:
+        others.pop(own.run.name, None)
+    possible, actual, wind = (_means(edges, turbines, attrgetter(name)) for name in ("potential", "power", "wind"))
+    pitch, air = (_means(edges, turbines, methodcaller("column", name)) for name in ("raw_pitch", "raw_temperature"))
+    theirs = _means(edges, others.values(), attrgetter("power"))
 
     x, time = time_axis(start, end, zone=zone), edges[:-1] + step / 2
     label = "Power (kW)" if len(turbines) == 1 else f"Mean power of {len(turbines)} turbines (kW)"
@@ -62,14 +49,15 @@ def loss_figure(events: pd.DataFrame, accounts: Sequence[LossAccount], zone: str
     for begins, ends in spells.agg({"start": "min", "end": "max"}).to_numpy()[:MAX_SHADED]:
         for panel in panels:
             panel.span(begins, ends, "during", "Under review")
-    return figure("Power, wind and pitch around the loss", *panels)
+    caption = "Look at when it began and ended, and whether the neighbours shared it. Pitch near 90° is a shutdown."
+    return figure("Power, wind and pitch around the loss", *panels, caption=caption)
 
 
-def _means(edges: Floats, turbines: Sequence[Periods], values: Sequence[Floats]) -> Floats:
+def _means(edges: Floats, turbines: Iterable[Periods], signal: Callable[[Periods], Floats]) -> Floats:
     """The mean of all the turbines' known values in each bin of time; NaN where there is none."""
     total, counted = np.zeros((2, len(edges) - 1))
-    for periods, own in zip(turbines, values, strict=True):
-        rows = slice(*periods.time.searchsorted(edges[[0, -1]]))
+    for periods in turbines:
+        own, rows = signal(periods), slice(*periods.time.searchsorted(edges[[0, -1]]))
         known = ~np.isnan(own[rows])
         bins = edges.searchsorted(periods.time[rows][known], "right") - 1
         total += np.bincount(bins, own[rows][known], len(total))

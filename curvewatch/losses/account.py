@@ -1,7 +1,7 @@
 """Each turbine's loss events, their sums by month and cause, and the availability that follows from them."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import nan
 from typing import Any, NamedTuple
 
@@ -72,8 +72,10 @@ class LossAccount(NamedTuple):
     warranted: WarrantedCurve | None
 
 
-def loss_accounts(runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedCurve]) -> dict[str, LossAccount]:
-    """The account of each turbine that has a record, by name."""
+def loss_accounts(
+    runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedCurve], advance: Callable[[int], None] = lambda _: None
+) -> dict[str, LossAccount]:
+    """The account of each turbine that has a record, by name. `advance` is told of each one that is done."""
     farms: dict[str, list[Periods]] = {}
     for run in runs:
         if len(run.table):
@@ -98,6 +100,7 @@ def loss_accounts(runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedC
                 bins=measured_bins(own, within(own.run.period, own.time), promised),
                 warranted=promised,
             )
+            advance(1)
     return accounts
 
 

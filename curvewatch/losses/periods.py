@@ -100,6 +100,8 @@ class Periods:
 
     def nearest(self, time: Floats) -> tuple[NDArray[np.intp], Mask]:
         """Its row for each of another turbine's times, and whether that row is of the same period."""
+        if np.array_equal(time, self.time):  # as in most exports
+            return np.arange(len(time)), np.ones(len(time), bool)
         rows = np.maximum(self.time.searchsorted(time + PERIOD / 2) - 1, 0)
         return rows, (time - self.time[rows] < self.step[rows] - PERIOD / 2) & (self.time[rows] < time + PERIOD / 2)
 

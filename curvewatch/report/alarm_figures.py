@@ -149,8 +149,8 @@ def _over_time(alarm: AlarmHistory, table: PlotTable, x: Axis, close_up: bool = 
             panel.level(100 if signal.endswith("ratio") else 0, "zero")
             panel.line(time, values, "actual")
             if claimed:
-                panel.whiskers(_end(alarm), claimed[0], claimed[2], "alarmed")
-                panel.dots(_end(alarm), claimed[1], "alarmed large", f"The alarm's figure: {lost_energy(alarm)}")
+                panel.whiskers(alarm.until, claimed[0], claimed[2], "alarmed")
+                panel.dots(alarm.until, claimed[1], "alarmed large", f"The alarm's figure: {lost_energy(alarm)}")
             panels.append(panel)
     caption = "Look for what changed before the dashed line." if close_up else CAPTIONS.get(alarm.kind, OTHER_CAPTION)
     return figure(f"{KINDS[alarm.kind]}: the hours around the alarm", *panels, caption=caption)
@@ -201,13 +201,9 @@ def _claimed_mwh(alarm: AlarmHistory) -> list[float]:
     return [(alarm.lost_kwh + each) / 1000 for each in (-sd, 0, sd) if alarm.kind in RUNNING_LOSSES]
 
 
-def _end(alarm: AlarmHistory) -> float:
-    return min(alarm.ended, alarm.end)
-
-
 def _panel(alarm: AlarmHistory, x: Axis, y: Axis, height: int) -> Panel:
     panel = Panel(x, y, WIDTH, height)
-    panel.span(alarm.since, _end(alarm), "during", "Onset to end")
+    panel.span(alarm.since, alarm.until, "during", "Onset to end")
     panel.mark(alarm.raised, "raised", "Raised")
     return panel
 

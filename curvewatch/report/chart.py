@@ -10,6 +10,7 @@ from itertools import pairwise
 from math import ceil
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup, escape
 from numpy.typing import ArrayLike, NDArray
 
@@ -42,9 +43,11 @@ class Panel:
     def dots(self, x: ArrayLike, y: ArrayLike, style: str, label: str = "", grain: int = 1) -> None:
         """A scatter plot. Of the points in a square of `grain` pixels one is drawn, so no outlier is lost."""
         points = self._pixels(x, y)
-        points = points[((points >= 0) & (points <= (self.width, self.height))).all(axis=1)].astype(int)
-        _, first = np.unique(points // grain @ (self.height + 1, 1), return_index=True)
-        moves = np.diff(points[first], axis=0, prepend=0)
+        across, down = points.T
+        points = points[(across >= 0) & (across <= self.width) & (down >= 0) & (down <= self.height)].astype(int)
+        squares = points[:, 0] // grain * (self.height + 1) + points[:, 1] // grain
+        drawn = np.flatnonzero(~pd.Index(squares).duplicated())
+        moves = np.diff(points[drawn[squares[drawn].argsort()]], axis=0, prepend=0)  # in order, so that moves are short
         self._add("dots", style, label, "m%d %dh0" * len(moves) % tuple(moves.ravel().tolist()))
 
     def whiskers(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, style: str, label: str = "") -> None:

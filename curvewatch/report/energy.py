@@ -31,6 +31,11 @@ class EnergyTable:
     rows: dict[str, Figures]
     total: Figures
 
+    @property
+    def with_total(self) -> list[tuple[str, Figures]]:
+        """The rows, and their sum if there are several."""
+        return [*self.rows.items(), ("All", self.total)] if len(self.rows) > 1 else list(self.rows.items())
+
 
 def energy_table(entries: pd.DataFrame, by: str) -> EnergyTable:
     """Sum a `loss_table`, which has at least one row, by month or by turbine."""

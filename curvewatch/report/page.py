@@ -67,8 +67,7 @@ def report_html(
     length of the work list, and `left_out` says which parts could not be made.
     """
     dated = [section for section in sections if not isnan(section.start)]
-    known = [section.events for section in sections if section.events is not None]
-    events = pd.concat(known, ignore_index=True) if known else loss_events({})
+    events = pd.concat([each.events for each in sections if len(each.events)] or [loss_events({})], ignore_index=True)
     rows = sorted(_alarm_rows(sections, events), key=lambda row: (-RANK[row.history.latest.severity], -row.lost_kwh))
     past = sorted(
         (row for row in rows if not row.history.is_open or row.history.is_false), key=lambda row: -row.lost_kwh

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from curvewatch.losses.account import LOST, LossAccount, LossEntry, loss_table, lost_by_id
+from curvewatch.losses.account import LOST, LossAccount, LossEntry, loss_events, loss_table, lost_by_id
 from curvewatch.losses.measured_curve import AnnualEnergy, annual_energy
 from curvewatch.report.alarm_figures import alarm_figures
 from curvewatch.report.axes import time_axis
@@ -42,6 +42,7 @@ class TurbineSection:
     statuses: Counter[str]
     notes: list[str]
     unjudged_why: str
+    events: pd.DataFrame  # its loss events, up to the period's end
     uncompared: str = ""  # why it is not being compared with neighbours
     is_retired: bool = False
     lacks_alarms: bool = False  # Kafka has deleted some of the period's
@@ -51,8 +52,8 @@ class TurbineSection:
     end: float = nan
     last_record: float = nan  # before the period's end, and maybe before its start
     entries: list[LossEntry] = field(default_factory=list)
-    events: pd.DataFrame | None = None  # its loss events, up to the period's end
     alarms: list[AlarmHistory] = field(default_factory=list)  # as they stood at the period's end
+    lost_kwh: float = 0.0  # in the period
     costs: dict[str, float] = field(default_factory=dict)  # kWh in the period, by alarm id
     incidents: list[IncidentHistory] = field(default_factory=list)
     months: EnergyTable | None = None
@@ -67,14 +68,6 @@ class TurbineSection:
     warranted: list[Markup] = field(default_factory=list)
     annual: AnnualEnergy | None = None
     pictures: dict[str, list[Markup]] = field(default_factory=dict)  # by alarm id
-
-    @property
-    def produced_kwh(self) -> float:
-        return sum(entry.energy_kwh for entry in self.entries if entry.cause == "produced")
-
-    @property
-    def lost_kwh(self) -> float:
-        return sum(entry.energy_kwh for entry in self.entries if entry.cause in LOST and entry.energy_kwh > 0)
 
     @property
     def open_alarms(self) -> list[AlarmHistory]:
@@ -132,20 +125,22 @@ def turbine_section(
     By default those are its most important alarms: the larger the fleet, the fewer.
     """
     account = fleet.get(run.name)
-    events = account.events[account.events["start"] < run.period.end] if account else None
-    so_far, costs = ({}, {}) if events is None else (lost_by_id(events), lost_by_id(events[events["in_period"]]))
+    events = account.events[account.events["start"] < run.period.end] if account else loss_events({})
+    inside = events[events["in_period"].astype(bool)]
+    so_far, costs = lost_by_id(events), lost_by_id(inside)
     alarms = [as_of(alarm, run.period.end, so_far) for alarm in run.alarms]
     section = TurbineSection(
         *(run.name, run.view.rated_power, run.period_counts),
-        notes=[] if _is_past(run) else run.latest_notes,  # they have no date
+        notes=run.period_notes,
         unjudged_why=run.unjudged_why,
-        uncompared="" if _is_past(run) else run.member.uncompared,
-        is_retired=run.is_retired and not _is_past(run),
+        uncompared="" if run.is_past else run.member.uncompared,
+        is_retired=run.is_retired and not run.is_past,
         zone=run.settings.local_timezone,
         period=run.period,
         last_record=run.table["timestamp"][run.table["timestamp"] < run.period.end].max(),
         events=events,
         alarms=alarms,
+        lost_kwh=inside["energy_kwh"][inside["cause"].isin(LOST)].sum(),
         costs={alarm.id: float(np.nan_to_num(costs.get(alarm.id, 0.0))) for alarm in alarms},
         incidents=incidents_of([run]),
     )
@@ -188,7 +183,7 @@ def alarm_pictures(
 
 def _draw_overview(section: TurbineSection, account: LossAccount, table: PlotTable, grain: int, zone: str) -> None:
     run, alarms = account.periods.run, [alarm for alarm in section.alarms if not alarm.is_false]
-    section.curves = power_curves(table, alarms, None if _is_past(run) else run.curve, grain)
+    section.curves = power_curves(table, alarms, None if run.is_past else run.curve, grain)
     x = time_axis(section.start, section.end, zone=zone)
     section.performance = performance(table, alarms, x)
     figures = against_neighbours(table, alarms, section.neighbours, x), standing_offset(run.offsets)
@@ -197,11 +192,6 @@ def _draw_overview(section: TurbineSection, account: LossAccount, table: PlotTab
     if account.warranted and len(account.bins):
         section.warranted = against_warranted(account.bins, account.warranted, run.settings.warranted_density)
         section.annual = annual_energy(account.periods, account.bins, account.warranted)
-
-
-def _is_past(run: TurbineRun) -> bool:
-    """Whether the turbine has had records since the period, so that its present state says nothing of that."""
-    return bool(run.view.last_score and run.view.last_score.timestamp >= run.period.end)
 
 
 def _is_notified_loss(alarm: AlarmHistory) -> bool:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from heapq import nlargest
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -143,7 +144,9 @@ def _statements(
         pd.DataFrame(pairs, columns=["until", "month"]).merge(so_far).assign(month=lambda table: table["until"])
     )
     money, zone = _money(runs, entries), runs[0].settings.local_timezone
-    by_month = dict(iter(events.groupby("month")))
+    costliest = _costliest(events)
+    reviewed = events["energy_kwh"].where(events["reviewed_by"] != "").groupby(events["month"]).sum()
+    unestimated = events["hours"].where(events["energy_kwh"].isna()).groupby(events["month"]).sum()
     held = [account.periods for account in accounts.values()]
     first = min(each.time[0] for each in held)
     last = max([*(each.time[-1] + each.step[-1] for each in held), *events["end"].nlargest(1)])
@@ -155,7 +158,7 @@ def _statements(
 
     statements = []
     for month in sorted(months, reverse=True):
-        own, year_before = by_month.get(month, events[:0]), f"{int(month[:4]) - 1}{month[4:]}"
+        year_before = f"{int(month[:4]) - 1}{month[4:]}"
         start, end = _month_span(month, zone)
         span = Span(max(start, first, runs[0].period.start), min(end, last, runs[0].period.end))
         expected_until = min(end, max(last, fleet_end), runs[0].period.end)
@@ -171,9 +174,9 @@ def _statements(
                 last_year=earlier.get(year_before),
                 last_year_covered=covered(year_before, earlier[year_before]) if year_before in earlier else nan,
                 money=money.get(month),
-                events=_costliest(own),
-                reviewed_kwh=own["energy_kwh"][own["reviewed_by"] != ""].sum(),
-                unestimated_hours=own["hours"][own["energy_kwh"].isna()].sum(),
+                events=costliest.get(month, []),
+                reviewed_kwh=reviewed.get(month, 0.0),
+                unestimated_hours=unestimated.get(month, 0.0),
                 silent=[run.name for run in runs if not run.is_retired and _last_record(run) < expected_until - DAY],
                 jobs=jobs if end > min(last, runs[0].period.end) - DAY else None,
             )
@@ -194,12 +197,15 @@ def _money(runs: Sequence[TurbineRun], entries: pd.DataFrame) -> dict[str, Figur
     return _by_month(entries.assign(**{name: entries[name] * per_kwh for name in ("energy_kwh", "budget_kwh")}))
 
 
-def _costliest(events: pd.DataFrame) -> list[CostlyEvent]:
-    groups: dict[object, list[Any]] = {}
-    for row in events[events["energy_kwh"] > 0].sort_values("energy_kwh", ascending=False).itertuples():
-        groups.setdefault(row.incident or row.alarm or row.Index, []).append(row)
-    costliest = sorted(groups.values(), key=lambda rows: -sum(row.energy_kwh for row in rows))
-    return list(map(_as_one, costliest[:COSTLIEST]))
+def _costliest(events: pd.DataFrame) -> dict[str, list[CostlyEvent]]:
+    """Each month's costliest events, in that order."""
+    groups: dict[str, dict[object, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for row in events[events["energy_kwh"] > 0].sort_values("energy_kwh", ascending=False).astype(object).itertuples():
+        groups[str(row.month)][row.incident or row.alarm or row.Index].append(row)
+    return {
+        month: list(map(_as_one, nlargest(COSTLIEST, own.values(), lambda rows: sum(row.energy_kwh for row in rows))))
+        for month, own in groups.items()
+    }
 
 
 def _as_one(rows: list[Any]) -> CostlyEvent:

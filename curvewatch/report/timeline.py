@@ -41,7 +41,7 @@ def timeline(sections: list[TurbineSection]) -> Markup:
             lane = (top + upper, lower) if alarm.kind in NOT_PERFORMANCE else (top, upper)
             lost = energy(section.costs[alarm.id])
             tip = f"{section.name}: {KINDS[alarm.kind]} from {moment(alarm.since)}, {lost} lost"
-            shape = bar(alarm.since, alarm.end, *lane, alarm.kind)
+            shape = bar(alarm.since, alarm.until, *lane, alarm.kind)
             parts.append(f'<a href="#alarm-{alarm.id}"><title>{escape(tip)}</title>{shape}</a>')
     seen = {alarm.kind for section in sections for alarm in section.alarms}
     legend = {name: ("area", str(kind)) for kind, name in KINDS.items() if kind in seen}

@@ -75,7 +75,7 @@ def power_curves(table: PlotTable, alarms: list[AlarmHistory], curve: Curve | No
     alarmed = np.zeros(len(table), bool)
     for alarm in alarms:
         if alarm.kind in ABOUT_POWER:
-            first, last = table["timestamp"].searchsorted([alarm.since, alarm.end])
+            first, last = table["timestamp"].searchsorted([alarm.since, alarm.until])
             alarmed[first : last + alarm.is_open] = True
     usable = table.having(*LEARNABLE)
     normal, aside = usable & ~alarmed, ~usable & ~alarmed
@@ -147,7 +147,7 @@ def shade_alarms(panel: Panel, alarms: list[AlarmHistory]) -> None:
     """Shade the times of the performance alarms."""
     for alarm in alarms:
         if alarm.kind not in NOT_PERFORMANCE:
-            panel.span(alarm.since, alarm.end, "during", "Performance alarm")
+            panel.span(alarm.since, alarm.until, "during", "Performance alarm")
 
 
 def period_for(start: float, end: float) -> tuple[str, float]:

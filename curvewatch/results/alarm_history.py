@@ -72,6 +72,11 @@ class History(Generic[Event]):
         return self.cleared if self.is_open or isnan(self.latest.ended) else self.latest.ended
 
     @property
+    def until(self) -> float:
+        """`ended`, or while it is open the end of the records."""
+        return min(self.ended, self.end)
+
+    @property
     def cleared(self) -> float:
         return inf if self.is_open else self.end
 

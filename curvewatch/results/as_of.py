@@ -12,7 +12,7 @@ from detector.records import AlarmEvent
 
 def as_of(history: Booked, time: float, lost: Mapping[str, float]) -> Booked:
     """Leave out what happened from `time` on. `lost` is `lost_by_id` of the loss events before it."""
-    if min(history.ended, history.end) <= time:
+    if history.until <= time:
         return as_booked(history, lost)
     events = [event for event in history.events if event.time < time]
     if not events:

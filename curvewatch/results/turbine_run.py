@@ -98,6 +98,16 @@ class TurbineRun:
         return list({note.partition(";")[0]: note for note in self.notes}.values())
 
     @property
+    def period_notes(self) -> list[str]:
+        """Notes have no date, so a past period gets none."""
+        return [] if self.is_past else self.latest_notes
+
+    @property
+    def is_past(self) -> bool:
+        """Whether it has had records since the period, so that its present state says nothing of that."""
+        return bool(self.view.last_score and self.view.last_score.timestamp >= self.period.end)
+
+    @property
     def unjudged_why(self) -> str:
         """Why it was not being judged at the end, or never was; empty if it was."""
         if self.is_retired:

@@ -7,11 +7,9 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from markupsafe import Markup
-
 from curvewatch.actions.analysis import Analysis
 from curvewatch.actions.work_list import WorkItem, actions_csv
-from curvewatch.losses.account import loss_accounts
+from curvewatch.losses.account import LossAccount, loss_accounts
 from curvewatch.losses.measured_curve import WarrantedCurve
 from curvewatch.results.statement import statement_csv
 from curvewatch.results.tables import tables
@@ -48,16 +46,13 @@ def check_period(runs: Sequence[TurbineRun]) -> None:
 
 
 class ResultFiles:
-    """The tables and pages of some turbines' period. The turbines `beside` serve only as neighbours.
+    """The tables and pages of some turbines' period. Other turbines in `accounts` serve only as neighbours.
 
-    The accounts must succeed. A part that fails beyond them is left out, with a warning, and costs nothing else.
+    The accounts' own tables must succeed. Any other part that fails is left out, with a warning.
     """
 
-    def __init__(
-        self, runs: Sequence[TurbineRun], warranted: Mapping[str, WarrantedCurve], beside: Sequence[TurbineRun] = ()
-    ) -> None:
-        self._runs, self._left_out = runs, list[str]()
-        self._accounts = loss_accounts(sorted([*runs, *beside], key=lambda run: run.name), warranted)
+    def __init__(self, runs: Sequence[TurbineRun], accounts: Mapping[str, LossAccount]) -> None:
+        self._runs, self._accounts, self._left_out = runs, accounts, list[str]()
         self._shown = {run.name: self._accounts[run.name] for run in runs if run.name in self._accounts}
 
     def tables(self) -> dict[str, bytes | None]:
@@ -79,24 +74,26 @@ class ResultFiles:
 
         return statement_html(self._runs, self._shown, self._jobs)
 
-    def report(self, notes: list[str], processes: int, advance: Callable[[int], None]) -> str:
-        """The content of `report.html`. `advance` is told of each turbine that has been drawn."""
+    def report(self, notes: list[str], processes: int) -> str:
+        """The content of `report.html`."""
         from curvewatch.actions.sections import farm_sections, work_list_html
         from curvewatch.report.page import anchors_of, report_html
         from curvewatch.report.section import draw_sections
 
         sections = []
-        for section in draw_sections(self._runs, self._accounts, processes):
-            sections.append(section)
-            advance(1)
-        anchors = anchors_of(sections)
-        top = self._optional("The work list's table", lambda: work_list_html(self._analysis, anchors))
-        middle = self._optional("The ranking and the uplift", lambda: farm_sections(self._analysis, anchors))
-        return report_html(sections, notes, top or Markup(), middle or Markup(), len(self._jobs or ()), self._left_out)
+        with progress("Drawing the turbines", len(self._runs)) as advance:
+            for section in draw_sections(self._runs, self._accounts, processes):
+                sections.append(section)
+                advance(1)
+        with progress("Measuring repairs, and writing the report", None):
+            anchors = anchors_of(sections)
+            top = self._optional("The work list's table", lambda: work_list_html(self._analysis, anchors))
+            middle = self._optional("The ranking and the uplift", lambda: farm_sections(self._analysis, anchors))
+            return report_html(sections, notes, top or "", middle or "", len(self._jobs or ()), self._left_out)
 
-    def pages(self, notes: list[str], processes: int, advance: Callable[[int], None]) -> dict[str, bytes | None]:
+    def pages(self, notes: list[str], processes: int) -> dict[str, bytes | None]:
         """The content of each of PAGES, or None for one that is left out."""
-        makers = self.statement, lambda: self.report(notes, processes, advance)
+        makers = self.statement, lambda: self.report(notes, processes)
         pages = {name: self._optional(name, make) for name, make in zip(PAGES, makers, strict=True)}
         return {name: None if page is None else page.encode(errors="replace") for name, page in pages.items()}
 
@@ -131,12 +128,13 @@ def write_results(
 
     `drawing` is how many processes may draw the report; with none there are no pages.
     """
-    with progress("Making the tables", None):
-        results = ResultFiles(runs, warranted, beside)
+    with progress("Booking the losses", len(runs) + len(beside)) as advance:
+        accounts = loss_accounts(sorted([*runs, *beside], key=lambda run: run.name), warranted, advance)
+    with progress("Making the tables and the work list", None):
+        results = ResultFiles(runs, accounts)
         files = results.tables() | dict.fromkeys(PAGES)
     if drawing:
-        with progress("Drawing the report", len(runs) + 1) as advance:
-            files |= results.pages(notes, drawing, advance)
+        files |= results.pages(notes, drawing)
     with ExitStack() as stack:
         for name, content in files.items():
             if content is not None:

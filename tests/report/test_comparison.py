@@ -28,11 +28,11 @@ def test_a_loss_shows_in_both_views_though_it_is_in_alarm_and_an_anemometer_in_o
     accounts = loss_accounts(runs, {})
     loss, anemometer, healthy = (compare(accounts[name], BEFORE, AFTER) for name in ("T01", "T02", "T03"))
     assert -0.22 < loss.annual.difference < -0.1
-    # With no fault, this turbine's own wind makes it fall by 4% against the others in the second period.
+    # With no fault, the own winds of T01 and T02 make each fall by 4% against the others in the second period.
     assert loss.against_neighbours == pytest.approx(0.8 * 0.96 - 1, abs=0.03)
     assert "by wind direction" in loss.figures[1]
     assert anemometer.annual.difference > 0.05
-    assert anemometer.against_neighbours == pytest.approx(0, abs=0.03)
+    assert anemometer.against_neighbours == pytest.approx(0.96 - 1, abs=0.03)
     assert healthy.annual.difference == pytest.approx(0, abs=0.03)
     assert compare(accounts["T01"], Span(day(-9), day(0)), AFTER) is None
 

@@ -145,6 +145,19 @@ def test_every_total_of_the_report_is_a_sum_of_the_loss_events(fleet):
         assert [target for target in set(targets) if page.locator(target).count() != 1] == []
 
 
+def test_the_report_gives_every_availability_with_its_worst_case(fleet):
+    row = read(fleet / "january" / "availability.csv").set_index("turbine").loc["N4"]
+    names = [
+        f"{case}{view}{basis}_based"
+        for view in ("", "technical_", "contractual_")
+        for basis in ("time", "production")
+        for case in ("", "worst_")
+    ]
+    with opened(fleet / "january" / "report.html") as page:
+        shown = page.inner_text(".farm:has-text('north') + .wide tr:has-text('N4')")
+    assert re.findall(r"[\d.]+%", shown)[2:-1] == [f"{row[name]:.1%}" for name in names]
+
+
 def test_a_past_month_has_the_status_of_its_own_end(fleet):
     with opened(fleet / "january" / "report.html") as page:
         assert page.inner_text("h1") == "N1 needs attention"

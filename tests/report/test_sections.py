@@ -49,7 +49,10 @@ def test_an_alarm_is_drawn_with_the_signal_that_confirms_it(fault, size, kind, s
 def test_a_drift_is_drawn_against_the_reference_and_gets_a_close_up():
     section = drawn(farm(1, 150, [Fault("T01", "creeping_loss", day(40), day(200), 0.25)]))
     alarm = next(alarm for alarm in section.alarms if "drift" in alarm.kinds)
-    assert ["Reference curve" in picture for picture in section.pictures[alarm.id]] == [True] * 3
+    *of_power, pitch, rotor_speed = section.pictures[alarm.id]
+    assert ["Reference curve" in picture for picture in of_power] == [True] * 3
+    assert "Pitch" in pitch
+    assert "Rotor speed" in rotor_speed
 
 
 def test_a_stop_has_an_expected_power_though_it_has_no_score():

@@ -67,7 +67,7 @@ def report(
     write_results(
         out, shown, warranted, notes, processes, beside=[run for run in runs if turbine not in (None, run.name)]
     )
-    notes += [f"{run.name}: {note}" for run in shown for note in run.latest_notes]
+    notes += [f"{run.name}: {note}" for run in shown for note in run.period_notes]
     print_runs(shown, sum((run.period_counts for run in shown), Counter()), notes)
     say(f"\nWrote the monthly tables, statement.html and report.html in {out}")
 

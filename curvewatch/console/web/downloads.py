@@ -19,7 +19,7 @@ from curvewatch.console.web.context import (
     section,
     status,
 )
-from curvewatch.losses.account import loss_table
+from curvewatch.losses.account import loss_accounts, loss_table
 from curvewatch.report.energy import Figures, rows_of
 from curvewatch.results.calendar import parse_period
 from curvewatch.results.statement import bridges
@@ -72,7 +72,7 @@ def _make(farm: str, month: str, name: str) -> bytes:
     period = parse_period(month, month)
     held = (account.periods.run for account in accounts(farm).values())
     runs = [replace(run, period=period.span(run.settings.local_timezone)) for run in held]
-    results = ResultFiles(runs, load_warranted({run.name: run.settings for run in runs}))
+    results = ResultFiles(runs, loss_accounts(runs, load_warranted({run.name: run.settings for run in runs})))
     if name == "statement.html":
         return results.statement().encode(errors="replace")
     if name == "statement.csv":
