@@ -104,8 +104,8 @@ def stepped_at(alarm: AlarmEvent) -> float:
 def _needs_a_visit(alarm: AlarmEvent, rules: Rules) -> bool:
     if alarm.kind in ("icing", "control_change") or "farm_wide" in alarm.evidence:
         return False
-    if alarm.kind == "overheating":
-        return alarm.severity != "info"
+    if alarm.severity == "info" and (alarm.kind in ("overheating", "no_data") or "wind_speed_error" in alarm.evidence):
+        return False  # a short rise, a link that came back, or a small step
     if alarm.evidence.get("nacelle_direction") == "keeps stepping":
         return alarm.time - stepped_at(alarm) < STEADY_NORTH
     if "status" not in alarm.evidence:

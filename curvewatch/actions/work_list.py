@@ -36,6 +36,7 @@ TITLES = {str(kind): info.title for kind, info in KINDS.items()} | {
 }
 # These can all be one shortfall of the rotor, so a turbine gets one job for them.
 ROTOR_KINDS = (BEHIND, LOSSES.kind, STANDING_OFFSET, *LOSSES.causes)
+UNNAMED_LOSSES = "underperformance", "drift"
 LASTING_INCIDENT = 3 * DAY  # a grid fault, a storm or a curtailment is usually over by then
 MIN_NORTH_ERROR = 10.0  # degrees; sector management and wake steering need the heading about this well
 STALE_OFFSET = 92 * DAY  # an offset with no estimate for so long is no longer known
@@ -185,8 +186,7 @@ def _as_one(incident: str, members: Sequence[WorkItem]) -> WorkItem:
 
 
 def _against_siblings(site: SiteYield, standing: Standing, odd: Sequence[OddSetting]) -> Iterator[Action]:
-    is_behind = standing.verdict == "behind" or standing.may_be_behind
-    if is_behind:
+    if standing.is_behind:
         if odd:
             advice = f"Start with its odd {odd[0].setting.name}."
         elif standing.may_be_behind:
@@ -202,7 +202,7 @@ def _against_siblings(site: SiteYield, standing: Standing, odd: Sequence[OddSett
         yield Action("sensor_fault", text, 0.0, 0.0, 0.0)
     if odd:
         # The job of a turbine that is behind has the price. Otherwise only that of a lower top power is known.
-        mwh = next((each.mwh_per_year for each in odd if each.mwh_per_year > 0 and not is_behind), nan)
+        mwh = next((each.mwh_per_year for each in odd if each.mwh_per_year > 0 and not standing.is_behind), nan)
         text = f"Compare its controller's parameters with its siblings'. {' '.join(map(str, odd))}"
         yield Action(ODD_SETTING, text, *yearly(site, mwh, mwh, mwh))
 
@@ -222,9 +222,11 @@ def _priced_once(actions: Sequence[Action], blames_a_setting: bool = False) -> l
     if len(rotor) < 2:
         return list(actions)
     best = max(rotor, key=lambda each: tuple(np.nan_to_num([each.low, each.mwh_per_year, each.mwh_per_day], nan=-1)))
+    # The first job's advice covers that of a loss with no known cause.
+    told = [rotor[0], *(each for each in rotor[1:] if blames_a_setting or each.kind not in UNNAMED_LOSSES)]
     joined = best._replace(
         kind=name if rotor[0].kind == name else best.kind,
-        text=" ".join(each.text for each in rotor),
+        text=" ".join(each.text for each in told),
         alarm=next((each.alarm for each in rotor if each.alarm), ""),
     )
     return [joined, *(each for each in actions if each not in rotor)]

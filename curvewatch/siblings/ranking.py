@@ -64,8 +64,14 @@ class Standing(NamedTuple):
         return not isnan(self.curve_vs_siblings)
 
     @property
+    def is_behind(self) -> bool:
+        """Whether it is behind, or may be."""
+        return self.verdict == "behind" or self.may_be_behind
+
+    @property
     def is_priced(self) -> bool:
-        return not isnan(self.value_per_year)
+        """Whether there is money to be won. Any other shortfall may be noise."""
+        return self.is_behind and not isnan(self.value_per_year)
 
 
 COLUMNS = Standing._fields[: Standing._fields.index("span")]

@@ -9,6 +9,7 @@ from curvewatch.results.turbine_run import TurbineRun
 from curvewatch.uplift.assessment import MIN_DAYS
 from curvewatch.uplift.records import Turbine
 from detector.actions import stepped_at
+from detector.alarms.severity import MIN_WIND_ERROR_TO_WARN
 from detector.alarms.wording.behaviour import setting_changed
 from detector.records import DAY
 
@@ -77,7 +78,7 @@ def _told_by(alarm: AlarmHistory) -> Iterator[Change]:
         yield Change(alarm.since, what[0].upper() + what[1:], alarm=alarm.id)
         if was_set_back(alarm):
             yield Change(alarm.ended, "The setting was put back", alarm.since, alarm.id)
-    elif "wind_speed_error" in evidence and not alarm.incident:
+    elif abs(float(evidence.get("wind_speed_error", 0))) >= MIN_WIND_ERROR_TO_WARN and not alarm.incident:
         what = f"Anemometer stepped by {evidence['wind_speed_error']:+.0%}".replace("-", "−")
         yield Change(alarm.since, what, alarm=alarm.id, moves_power=False)
     elif outcome == "north_reset":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from curvewatch.losses.periods import periods_of
 from curvewatch.results.calendar import Span
 from curvewatch.results.turbine_run import TurbineRun
-from curvewatch.uplift.assessment import YEAR, CannotAssess, Uplift, assess
+from curvewatch.uplift.assessment import MIN_DAYS, YEAR, CannotAssess, Uplift, assess
 from curvewatch.uplift.changes import Change, changed_between, known_changes
 from curvewatch.uplift.records import Turbine, Window, farm_turbines
 from detector.records import DAY
@@ -49,6 +49,9 @@ def assess_changes(test: Turbine, farm: Mapping[str, Turbine]) -> Iterator[Effec
         later = (each.since if each.since > time else each.time for each in bounds if each.time > time)
         before = Window(max(time - reach, change.since, *earlier), time)
         after = Window(time, min([time + reach, run.period.end, *later, *(each for each in faults if each > time)]))
+        if before.days < MIN_DAYS or (after.days < MIN_DAYS and after.end < run.period.end):
+            yield Effect(test.name, change, None, f"Its effect is not known: another change is within {MIN_DAYS} days.")
+            continue
         changed = changed_between(farm, before.start, after.end)
         result = _attempt(test, farm, before, after, changed, thorough=change.moves_power)
         yield Effect(test.name, change, *((result, "") if isinstance(result, Uplift) else (None, str(result))))

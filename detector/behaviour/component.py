@@ -1,6 +1,5 @@
 """One component's temperature: its normal-behaviour model, and how far and for how long it has run above it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf, nan
 from statistics import linear_regression
@@ -56,13 +55,13 @@ class Component:
     normal_hours: float = inf  # since it was last suspect
     surge_hours: int = 0  # in a row
     # Of the rise, for its trend: hours, and their sums of days and of residuals.
-    blocks: list[tuple[float, float, float]] = field(default_factory=list)
+    blocks: tuple[tuple[float, float, float], ...] = ()
     absent_hours: int = 0
     last: float = nan  # the last hour's mean
     repeats: int = 0  # of it
     channel: str = ""  # of the alarm that it is part of
 
-    def judge(self, time: float, value: float, expected: float, features: Sequence[float], weight: float) -> float:
+    def judge(self, time: float, value: float, expected: float, features: Floats, weight: float) -> float:
         """Take an hour's mean, and return what was `expected`; NaN if the model does not know these conditions."""
         self.repeats, self.last, self.absent_hours = self.repeats + 1 if value == self.last else 0, value, 0
         if self.repeats >= FROZEN_REPEATS:
@@ -99,21 +98,22 @@ class Component:
 
     def learn(self, features: Floats, has_air: bool) -> None:
         """Learn the held hours, whose conditions are `features`."""
-        values = np.frombuffer(bytes(self.held), "<f2").astype(float)
-        self.held.clear()
-        known = ~np.isnan(values)
-        if not known.any():
+        held, self.held = self.held, bytearray()
+        values = np.frombuffer(held, "<f2").astype(float)
+        if SKIPPED in held:
+            features, values = features[known := ~np.isnan(values)], values[known]
+        if not len(values):
             return
         if not self.model.rows:
-            self.measured = float(values[known].mean())
-        self.model.learn(features[known], values[known], MEMORY if has_air else MEMORY_WITHOUT_AIR)
+            self.measured = float(values.mean())
+        self.model.learn(features, values, MEMORY if has_air else MEMORY_WITHOUT_AIR)
         self.limit = max(MIN_LIMIT if has_air else MIN_LIMIT_WITHOUT_AIR, SCATTERS * self.model.scatter)
         self.max_learned = SUSPECT * self.limit if has_air else self.limit  # or it could not follow a warm spring
 
     def end_rise(self) -> None:
         """Forget a rise that is over, and leave its alarm."""
         self.since, self.hot_hours, self.peak, self.severity, self.surge_hours = inf, 0.0, 0.0, "info", 0
-        self.onset, self.blocks, self.channel = Cusum(), [], ""
+        self.onset, self.blocks, self.channel = Cusum(), (), ""
 
     @property
     def is_suspect(self) -> bool:
@@ -149,8 +149,8 @@ class Component:
         if residual > SUSPECT * self.limit:  # the average alone would outlast a spike
             self.hot_hours += weight * clip(self.excess / self.limit - 1, 0.0, 1.0)
         if not self.blocks or self.blocks[-1][0] >= BLOCK_HOURS:
-            self.blocks = [*self.blocks[-MAX_BLOCKS:], (0.0, 0.0, 0.0)]
+            self.blocks = (*self.blocks[-MAX_BLOCKS:], (0.0, 0.0, 0.0))
         hours, days, total = self.blocks[-1]
-        self.blocks[-1] = hours + weight, days + weight * time / DAY, total + weight * residual
+        self.blocks = (*self.blocks[:-1], (hours + weight, days + weight * time / DAY, total + weight * residual))
         self.peak = max(self.peak, self.excess)
         self.severity = max(self.severity, self._severity_now(), key=RANK.__getitem__)

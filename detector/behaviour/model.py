@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import lapack
 
 Floats = NDArray[np.float64]
 
@@ -42,15 +43,14 @@ class NormalBehaviour:
         """The signal's normal value in these conditions, or in each row of them. Call it only after `learn`."""
         return np.dot(features, np.frombuffer(self.coefficients, "<f4"))
 
-    def leverage(self, features: Sequence[float]) -> float:
+    def leverage(self, features: ArrayLike) -> float:
         """How new the conditions are: about one over the number of learned rows that the prediction rests on."""
-        x = np.array(features)
-        return float(x @ _solve(self._sums()[:-1], x))
+        return float(np.dot(features, _solve(self._sums()[:-1], features)))
 
     def learn(self, features: Floats, values: Floats, memory: float) -> None:
         """Add rows and refit. A row's weight falls by a factor of e with each `memory` later rows."""
         keep = exp(-len(values) / memory)
-        sums = np.vstack([features.T, values]) @ features
+        sums = np.concatenate([features.T, values[None]]) @ features
         if self.sums:
             sums += keep * self._sums()
         self._fit(sums)
@@ -65,14 +65,16 @@ class NormalBehaviour:
         self._fit(sums)
 
     def _sums(self) -> Floats:
-        return np.frombuffer(self.sums, "<f4")[_places(len(self.coefficients) // 4)].astype(float)
+        return np.frombuffer(self.sums, "<f4").astype(float).take(_places(len(self.coefficients) // 4))
 
     def _fit(self, sums: Floats) -> None:
-        self.sums = sums[np.tri(*sums.shape, dtype=np.bool_)].astype("<f4").tobytes()
+        stored = np.empty((places := _places(sums.shape[1]))[-1, -1] + 1, "<f4")
+        stored[places] = sums
+        self.sums = stored.tobytes()
         self.coefficients = _solve(sums[:-1], sums[-1]).astype("<f4").tobytes()
 
 
-def predict_each(models: Sequence[NormalBehaviour], features: Sequence[float]) -> list[float]:
+def predict_each(models: Sequence[NormalBehaviour], features: Floats) -> list[float]:
     """The predictions of several models in the same conditions, in one product. One that has not learned gives 0."""
     none = bytes(4 * len(features))
     coefficients = np.frombuffer(b"".join([model.coefficients or none for model in models]), "<f4")
@@ -80,8 +82,8 @@ def predict_each(models: Sequence[NormalBehaviour], features: Sequence[float]) -
     return predictions
 
 
-def _solve(gram: Floats, vector: Floats) -> Floats:
-    return np.asarray(np.linalg.solve(gram + _penalty(len(gram)), vector))
+def _solve(gram: Floats, vector: ArrayLike) -> Floats:
+    return np.asarray(lapack.dgesv(gram + _penalty(len(gram)), vector)[2])  # half the overhead of `np.linalg.solve`
 
 
 @cache

@@ -22,6 +22,7 @@ AIR = 1  # the air temperature's place among the features
 BINS = 4  # of load; the curve is straight within each
 # All counts are of rows, which are at least an hour apart.
 MIN_ROWS_IN_A_BIN, MAX_ROWS_IN_A_BIN = 8, 20  # for the first fit, which must cover the whole range
+WIDER = 3.0  # times: with full bins it settles for a wider curve, as some controllers move the signal with every gust
 BATCH = 24  # rows that are learned at once
 MEMORY = 400.0  # about a month, which follows the seasons where the air's temperature is unknown
 MAX_HELD = 72  # while a change is suspected
@@ -29,6 +30,7 @@ MIN_ROWS_TO_CONFIRM = 16
 MIN_SECONDS_TO_CONFIRM = 1.5 * DAY
 STEADY_SHARE = 0.6  # of rows that must lie on one curve; the rest may be curtailed, or hold a start or a gust
 SCATTERS = 2.0  # a row further than this from its curve is not on it
+OUTLIER = 3.0  # likewise, and is not learned. A closer cut would shrink the scatter with every batch
 MIN_LOAD_SPREAD = 0.03  # of rated power, between the quartiles; less is a turbine held at a set point
 FULL_LOAD = 0.95  # of rated power
 
@@ -99,16 +101,17 @@ class OperatingCurve:
         kept = np.sort(np.concatenate([np.flatnonzero(bins == each)[-MAX_ROWS_IN_A_BIN:] for each in range(BINS)]))
         rows, bins = rows[kept], bins[kept]
         self.held = bytearray(rows.tobytes())
-        if np.bincount(bins, minlength=BINS).min() >= MIN_ROWS_IN_A_BIN:
-            model, on_curve = _trimmed_fit(*_table(rows, span), bins, span.min_change)
+        if (fewest := np.bincount(bins, minlength=BINS).min()) >= MIN_ROWS_IN_A_BIN:
+            width = span.min_change * (WIDER if fewest == MAX_ROWS_IN_A_BIN else 1)
+            model, on_curve = _trimmed_fit(*_table(rows, span), bins, width)
             if (np.bincount(bins, on_curve) >= STEADY_SHARE * np.bincount(bins)).all():
                 self.model = model
                 self.discard()
 
     def _learn(self, span: Range) -> None:
         features, values = _table(np.frombuffer(bytes(self.held), COLUMNS), span)
-        on_curve = np.abs(values - self.model.predict(features)) <= self.tolerance(span)
-        self.model.learn(features[on_curve], values[on_curve], MEMORY)
+        near = np.abs(values - self.model.predict(features)) <= max(span.min_change, OUTLIER * self.model.scatter)
+        self.model.learn(features[near], values[near], MEMORY)
         self.discard()
 
     def _confirm(self, span: Range) -> Shift | None:

@@ -40,12 +40,13 @@ class TemperatureWatch:
         if names != list(self.components):
             self._match(names)
         components, weight = [self.components[name] for name in names], min(load / FULL_HEAT, 1.0)
-        predictions = predict_each([each.model for each in components], features)
+        row = np.array(features)
+        predictions = predict_each([each.model for each in components], row)
         judged = {
-            name: (value, component.judge(start, value, expected, features, weight))
+            name: (value, component.judge(start, value, expected, row, weight))
             for name, component, value, expected in zip(names, components, means, predictions, strict=True)
         }
-        self.held += np.array(features, "<f2").tobytes()
+        self.held += row.astype("<f2").tobytes()
         self.held_hours += 1
         if self.held_hours >= BATCH:
             table = np.frombuffer(bytes(self.held), "<f2").reshape(self.held_hours, -1).astype(float)
@@ -82,7 +83,7 @@ class TemperatureWatch:
         for each in self.components.values():
             each.onset = Cusum()
             if each.blocks:
-                each.since, each.blocks = min(each.since, time), [(0.0, 0.0, 0.0)]
+                each.since, each.blocks = min(each.since, time), ((0.0, 0.0, 0.0),)
 
     @property
     def highest_excess(self) -> float:

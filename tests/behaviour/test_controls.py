@@ -1,4 +1,5 @@
 from math import nan
+from random import Random
 
 import pytest
 
@@ -45,6 +46,13 @@ def test_a_pitch_that_is_set_back_ends_its_alarm_then():
     *_, cleared = changes(16, pitched(lambda days: 2.0 * (days < 7)))
     assert (cleared.state, cleared.evidence["after"]) == ("cleared", pytest.approx(2, abs=0.05))
     assert days_in(cleared.ended) == pytest.approx(7, abs=1)
+
+
+def test_a_pitch_that_scatters_is_watched_too():
+    normal = Random(0).gauss
+    records = changed(recorded(), lambda r, days: {"pitch": r.pitch + normal(0, 0.8) + 3 * (days > 20)})
+    [raised] = [each for each in events_of("control_change", feed(turbine(), records)) if each.state == "raised"]
+    assert 20 < days_in(raised.since) < days_in(raised.time) < 26
 
 
 def test_a_second_step_updates_the_alarm():

@@ -178,6 +178,11 @@ def test_a_setting_that_was_put_right_is_no_job_and_missing_signals_are_no_troub
     assert operating_curves(analysis.accounts["A"], analysis.accounts) == []
 
 
+def test_changes_that_are_days_apart_have_no_effects_of_their_own():
+    effects = analysed(replayed(farm(2, 50, [Fault("T01", "pitch_change", day(30), day(35), 2)]))).effects("T01")
+    assert [each.why_not for each in effects] == ["Its effect is not known: another change is within 10 days."] * 2
+
+
 def test_a_changed_pitch_is_dated_measured_drawn_and_priced_once():
     runs = replayed(
         farm(4, 90, [Fault("T01", "pitch_change", day(40), inf, 2), Fault("T01", "loss", day(40), inf, 0.15)])
