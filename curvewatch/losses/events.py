@@ -91,7 +91,9 @@ def _allocate(cause: str, label: Label, rules: Rules) -> Allocation:
     category = meaning.category if meaning else None
     is_explained = not meaning.is_guess if meaning else cause in MEASURED
     if cause in CATEGORY_OF and not (review or (category and category.is_downtime and category.is_excused)):
-        category, is_explained = category_named(CATEGORY_OF[cause], rules), is_explained or cause in MEASURED
+        # A guess may be what gave it this cause. Otherwise the records did, whatever the status says.
+        is_explained |= cause in MEASURED and not (category and category.name == CATEGORY_OF[cause])
+        category = category_named(CATEGORY_OF[cause], rules)
     counted = _counted_as(cause, category, rules)
     return Allocation(
         cause=cause,

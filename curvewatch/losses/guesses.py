@@ -21,6 +21,7 @@ from detector.rules.stopped import FEATHERED, is_presumed_outage
 from detector.statuses import PRIORITY, Classified, category_named
 
 SHARED_LOSS = 0.05  # of a day's energy; the curves of a healthy farm wander by less
+MIN_PITCHED_OUT = 2  # neighbours; one may be derated by chance
 LIKE_OURS = 1 / 3  # of this turbine's loss: ice differs that much between rotors
 WINTER = (11, 12, 1, 2, 3)  # months, in the north
 THAW = 4 * DAY  # a turbine that stands for longer is not presumed to be iced
@@ -126,8 +127,9 @@ def _presume_outages(found: Attribution, own: Periods) -> None:
 
 
 def _presume_curtailment(found: Attribution, own: Periods, neighbours: Sequence[Neighbour]) -> None:
-    """Book as curtailment a cap that the farm shares, by its level or by an incident."""
-    shared = (_under_one_cap(found, own, neighbours) | _in_curtailment_incident(found, own)) & _unexplained(found)
+    """Book as curtailment a cap that the farm shares, by its level, by its time or by an incident."""
+    shared = _under_one_cap(found, own, neighbours) | _pitched_out_together(found, neighbours)
+    shared = (shared | _in_curtailment_incident(found, own)) & _unexplained(found)
     found.cause[shared] = CODE["curtailment"]
     _guess(found, own, shared, "Presumed curtailment", "curtailment")
 
@@ -147,6 +149,18 @@ def _under_one_cap(found: Attribution, own: Periods, neighbours: Sequence[Neighb
         above += near & (other.power[theirs] / other.rated_power > own.cap[rows] + SAME_CAP)
     shared = np.zeros(len(held), bool)
     shared[np.flatnonzero(found.is_record)[rows[(alike > running / 2) & (above == 0)]]] = True
+    return shared
+
+
+def _pitched_out_together(found: Attribution, neighbours: Sequence[Neighbour]) -> Mask:
+    """The short derates that most running neighbours share. A plant's controller gives each turbine its own level."""
+    shared = found.caused_by("short_derate")
+    alike, running = np.zeros((2, shared.sum()))
+    for other in (neighbour.periods for neighbour in neighbours):
+        theirs, near = other.nearest(found.time[shared])
+        running += near & other.running[theirs]
+        alike += near & other.having("pitch_curtailed")[theirs]
+    shared[np.flatnonzero(shared)] = (alike > running / 2) & (alike >= MIN_PITCHED_OUT)
     return shared
 
 

@@ -8,7 +8,7 @@ from curvewatch.losses.account import LossAccount, key_figures, loss_table
 from curvewatch.losses.causes import STOPS
 from curvewatch.losses.reviews import Stretch
 from curvewatch.report.html import energy, number
-from detector.records import HOUR
+from detector.records import DAY, HOUR
 
 OWN_LINE = 500.0  # kWh; a turbine's smaller losses of one month and cause share a line
 
@@ -16,8 +16,8 @@ OWN_LINE = 500.0  # kWh; a turbine's smaller losses of one month and cause share
 def queued(events: pd.DataFrame, everything: bool = False) -> pd.DataFrame:
     """The guessed and unexplained ones of `loss_events`, or `everything`, each with the `line` that it belongs to.
 
-    A line is an incident, an alarm, a silence of one or more turbines, any other costly episode, or the rest of a
-    turbine's month. An unbroken episode goes whole with its first alarm.
+    A line is an incident, an alarm, a costly episode, or the rest of a turbine's month. Turbines share a line for the
+    silences that begin in one hour, and for one day's curtailment. An unbroken episode goes whole with its first alarm.
     """
     events = events if everything else events[events["is_guess"].astype(bool)]
     cause, turbine = events["cause"], events["turbine"]
@@ -28,7 +28,8 @@ def queued(events: pd.DataFrame, everything: bool = False) -> pd.DataFrame:
     named = named.mask(named == "").groupby(episode).transform("first")
     start = events["start"].groupby(episode).transform("first").astype("int64")
     alone = (turbine + " " + start.astype(str)).mask(cause == "no_data", "silence " + (start // HOUR).astype(str))
-    is_small = events["energy_kwh"].fillna(OWN_LINE).groupby(episode).transform("sum") < OWN_LINE
+    alone = alone.mask(cause == "curtailment", "curtailment " + (start // DAY).astype(str))
+    is_small = events["energy_kwh"].fillna(OWN_LINE).groupby(alone).transform("sum") < OWN_LINE
     rest = turbine + " " + events["month"] + " " + cause + " " + events["category"]
     return events.assign(line=named.fillna(alone.mask(is_small, rest)), is_small=is_small & named.isna())
 

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace as changed
 
 from curvewatch.losses.account import key_figures, loss_accounts, loss_events, loss_table, lost_by_id
+from curvewatch.losses.review_queue import queued
 from curvewatch.simulator import RATED_POWER, Fault
 from detector.records import DAY, Status
 from tests.report.support import SETTINGS, day, farm, replayed
@@ -85,6 +86,21 @@ def test_one_cap_on_every_turbine_is_curtailment_until_it_is_lifted_for_the_othe
     shared, alone = (worth(healthy, *span, "T01") - worth(table, *span, "T01") for span in ((7, 13), (13, 21)))
     booked = own.groupby("cause")["energy_kwh"].sum().reindex(["curtailment", "derate"], fill_value=0)
     assert booked.tolist() == pytest.approx([shared, alone] if cause == "curtailment" else [0, shared + alone], rel=0.1)
+    assert own["is_guess"].all()
+
+
+def test_blades_that_the_farm_pitches_out_together_are_one_line_of_presumed_curtailment(healthy):
+    table = healthy.copy()
+    power = table[table["timestamp"] > day(7)].pivot(index="timestamp", columns="turbine", values="power")
+    together, *_, alone = power.index[(power > 1350).all(axis="columns") & (power < 1800).all(axis="columns")]
+    for name, level in zip(NAMES, (150, 300, 450), strict=True):
+        times = [together, alone] if name == "T01" else [together]
+        table.loc[(table["turbine"] == name) & table["timestamp"].isin(times), ["power", "pitch"]] = level, 15.0
+    events = queued(books(replayed(table).values())[0])
+    shared = events[events["start"] == together]
+    assert shared["category"].tolist() == ["Presumed curtailment"] * 3
+    assert len(set(shared["line"])) == 1
+    assert events["cause"][events["start"] == alone].tolist() == ["short_derate"]
 
 
 @pytest.fixture(scope="module")
