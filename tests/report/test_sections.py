@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from curvewatch.losses.account import loss_accounts
 from curvewatch.report.page import report_html
 from curvewatch.report.section import turbine_section
+from curvewatch.results.as_of import as_of
 from curvewatch.simulator import RATED_POWER, Fault
 from detector.records import PERIOD
 from detector.settings import ModelSettings, TurbineSettings
@@ -67,6 +68,14 @@ def test_an_open_alarm_counts_its_loss_to_the_last_record():
     section = pickle.loads(pickle.dumps(drawn(faulty)))
     assert [alarm.end for alarm in section.open_alarms] == [day(30) - PERIOD]
     assert section.lost_kwh == pytest.approx((healthy["power"] - faulty["power"]).sum() / 6, rel=0.15)
+
+
+def test_an_alarm_that_had_not_cleared_is_open_at_a_periods_end_though_its_trouble_was_over():
+    (alarm,) = replayed(farm(1, 14, [Fault("T01", "loss", day(7), day(9), 0.3)]))["T01"].alarms
+    then = as_of(alarm, (alarm.ended + alarm.cleared) / 2, {alarm.id: 900.0})
+    assert (then.is_open, then.until, then.lost_kwh) == (True, alarm.ended, 900.0)
+    assert "had not cleared" in then.message
+    assert not as_of(alarm, alarm.cleared + 1, {}).is_open
 
 
 def test_a_large_fleet_keeps_the_pictures_of_the_weightiest_alarms():
