@@ -19,5 +19,6 @@ def test_it_finds_a_change_in_what_the_service_has_published(broker, tmp_path):
         rig.wait_until_committed(len(records))
         invoke("uplift", "--config", rig.config_file, "--turbine", "T01", "--at", "2024-01-13", "--out", tmp_path)
     [row] = pd.read_csv(tmp_path / "uplift.csv").itertuples()
-    assert -0.35 < row.uplift < row.high < -0.1
+    assert -0.35 < row.uplift < -0.2
+    assert row.low < row.own_curve < row.high < 0  # twelve days give a wide interval
     assert row.references == "T02"
