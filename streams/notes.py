@@ -108,10 +108,14 @@ class Handling(Struct, frozen=True):
         return [status for status in work if status.start < status.end]
 
     @property
+    def acts(self) -> list[Note]:
+        """The acts and comments on an alarm or incident that have not been undone."""
+        return self.standing("acknowledge", "shelve", "false", "comment")
+
+    @property
     def comment(self) -> str:
         """Every comment that stands, oldest first."""
-        commented = self.standing("acknowledge", "shelve", "false", "comment")
-        return " | ".join(dict.fromkeys(note.comment for note in commented if note.comment))
+        return " | ".join(dict.fromkeys(note.comment for note in self.acts if note.comment))
 
 
 class NoteBook:

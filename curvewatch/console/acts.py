@@ -14,13 +14,12 @@ from curvewatch.operator_commands import doubt_about
 from detector.errors import BadInput
 from detector.records import DAY, HOUR
 from streams.muting import Event, seen_in
-from streams.notes import PLANNED_WORK, Act, Note
+from streams.notes import PLANNED_WORK, Note
 
 LONGEST_COMMENT, LONGEST_NAME = 2000, 100  # characters
 LONGEST_SHELVING = 90 * DAY  # a shelved alarm must come back, or it is forgotten
 SHORT_UID = 8  # characters that are enough to name one of an alarm's notes
 UNITS = {"s": 1.0, "m": 60.0, "h": HOUR, "d": DAY, "w": 7 * DAY}
-UNDOABLE: tuple[Act, ...] = ("acknowledge", "shelve", "false", "comment")
 _SPAN = re.compile(r"(\d+(?:\.\d+)?) *(?=([smhdw]))(?:(?:second|sec|minute|min|hour|hr|day|week)s?|[smhdw]) *")
 
 
@@ -86,8 +85,8 @@ def plan_note(
 
 
 def _undone(entry: Entry, what: str) -> tuple[str, ...]:
-    """An incident's notes hold for its alarms too, but are undone on the incident."""
-    standing = entry.history.handling.standing(*UNDOABLE)
+    """The uids that an undo of an act, or of one note, takes back. An incident's notes are undone only there."""
+    standing = entry.history.handling.acts
     named = [note for note in standing if note.act == what or (len(what) >= SHORT_UID and note.uid.startswith(what))]
     if what == "comment":
         named = named[-1:]
@@ -106,7 +105,7 @@ def _deed(note: Note) -> tuple[str, str, str]:
 
 
 def shelving_seconds(text: str) -> float:
-    """Raises `BadInput`.
+    """Read the length of a shelving. Raises `BadInput`.
 
     >>> shelving_seconds("8h"), shelving_seconds("1h 30min"), shelving_seconds("2 days")
     (28800.0, 5400.0, 172800.0)
@@ -121,14 +120,14 @@ def shelving_seconds(text: str) -> float:
 
 
 def author_name(text: str) -> str:
-    """Raises `BadInput`."""
+    """Check and trim the name of a note's author. Raises `BadInput`."""
     if not (0 < len(name := text.strip()) <= LONGEST_NAME and name.isprintable()):
         raise BadInput(f"A note needs its author's name, on one line and of at most {LONGEST_NAME} characters.")
     return name
 
 
 def comment_text(text: str) -> str:
-    """Raises `BadInput`."""
+    """Check and trim a comment. Raises `BadInput`."""
     comment = text.replace("\r\n", "\n").strip().encode(errors="replace").decode()
     if len(comment) > LONGEST_COMMENT:
         raise BadInput(f"The comment has {len(comment):,} characters. Shorten it to {LONGEST_COMMENT:,}.")

@@ -20,14 +20,14 @@ _WITHOUT_EFFECT = ("acknowledge", "shelve", "comment")  # on the accounts
 
 
 class FarmAccounts:
-    """Made when first asked for, and again once a note, an alarm, the state file or the hour has changed."""
+    """Caches farms' accounts until a note, an alarm, the state file or the hour has changed."""
 
     def __init__(self, source: Source) -> None:
         turn = threading.RLock()
         self._source, self._accounts, self._derived = source, Cache(FARMS_KEPT, turn), Cache(RESULTS_KEPT, turn)
 
     def of(self, farm: str) -> dict[str, LossAccount]:
-        """By turbine. Retired ones are among them. It takes seconds for a large farm. Raises `BadInput`."""
+        """A farm's accounts by turbine, with retired ones. A large farm takes seconds. Raises `BadInput`."""
         if not self.fit_in_memory(farm):
             raise BadInput(
                 f"The console keeps the accounts of farms of up to {MAX_TURBINES} turbines. "
@@ -41,7 +41,7 @@ class FarmAccounts:
         return self._accounts.get(farm, self.revision(farm), make)
 
     def fit_in_memory(self, farm: str) -> bool:
-        """A state file's records are in memory already."""
+        """Whether a farm is small enough for accounts. A state file's records are in memory already."""
         return not self._source.is_live or len(self._source.status.ever_in(farm)) <= MAX_TURBINES
 
     def cached(self, farm: str, key: Hashable, make: Callable[[], T]) -> T:

@@ -43,7 +43,7 @@ class Tally:
 
 @dataclass
 class AlarmLoad:
-    """Of the alarms and incidents that were raised in a period."""
+    """Counts of the alarms and incidents that were raised in a period."""
 
     entries: list[Entry]
     covered: int  # alarms that incidents stood for
@@ -81,7 +81,7 @@ def alarm_load(status: FleetStatus, booked: BookedEnergy, start: float, end: flo
 
 
 def _days_with_records(sums: Sequence[FarmSums], raised: Sequence[Entry], start: float, end: float) -> float:
-    """Kafka's alarms may reach further back than the records held. Every day since the first of those counts."""
+    """Count a period's days that have records. So do those of alarms that are older than the records held."""
     first_record = min((each.first_record for each in sums), default=end)
     first = min([first_record, *(entry.history.raised for entry in raised)])
     days = {day for each in sums for day in each.days}

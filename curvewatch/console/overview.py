@@ -39,7 +39,7 @@ class FarmOverview:
 
 
 def farm_overviews(status: FleetStatus, still_open: Sequence[Entry]) -> list[FarmOverview]:
-    """Those with the most unacknowledged alarms first."""
+    """Every farm with its tiles, those with the most unacknowledged alarms first."""
     alarms = defaultdict(list)
     for entry in still_open:
         alarms[entry.turbine].append(entry)
@@ -52,7 +52,7 @@ def farm_overviews(status: FleetStatus, still_open: Sequence[Entry]) -> list[Far
 
 
 def tile(turbine: TurbineStatus, still_open: Sequence[Entry], clock: float) -> Tile:
-    """It names the turbine's most severe alarm. That it is not judged outranks `info`, except a planned stop."""
+    """Name a turbine's most severe alarm. Not being judged outranks an `info` alarm, except a planned stop."""
     alarms = [entry for entry in still_open if entry.state != "false"]
     name, score, is_late = turbine.view.name, turbine.view.last_score, not turbine.last_record > clock - LATE
     power = score.power if score and not is_late and isfinite(score.power) and score.status != "out_of_range" else None

@@ -40,7 +40,7 @@ class Query(Struct):
 
 
 def search(status: FleetStatus, query: Query, zone: str = "UTC") -> list[Entry]:
-    """Open ones first, by urgency; then the others, the newest first. Raises `BadInput`."""
+    """Find alarms and incidents: open ones by urgency, then the others, newest first. Raises `BadInput`."""
     start, end = parse_span(query.start, query.end, zone)
     date, dated, other_words = _take_date(query.q, status.clock, zone)
     words = other_words.casefold().split()

@@ -1,4 +1,4 @@
-"""What a shift hands over: an incident once, and none of the alarms that it stands for."""
+"""Sorts alarms and notes for the hand-over page. An incident is listed in place of its alarms."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from streams.notes import Note
 
 @dataclass
 class Handover:
-    """Since a given time. Alarms go by the records' time, and notes by the wall clock."""
+    """What has happened since a given time. Alarms go by the records' time, and notes by the wall clock."""
 
     new_and_open: list[Entry]
     old_and_open: list[Entry]
@@ -48,8 +48,8 @@ def hand_over(status: FleetStatus, since: float, farm: str | None) -> Handover:
 
 def _worsening(entry: Entry, since: float) -> str:
     """What would be news to somebody who had acknowledged it at that time; empty if nothing would."""
-    events: list[Event] = [*entry.history.events]
-    before = [event for event in events if event.time < since]
+    events: list[Event] = [*entry.history.events, entry.history.latest]
+    before = [event for event in events if event.time < since] or events[:1]  # a silence may have been backdated
     looked = Note(id=entry.id, act="acknowledge", author="", severity=before[-1].severity, seen=seen_in(before))
     later = (news(event, looked) for event in reversed(events) if event.time >= since)
     return next(filter(None, later), "")

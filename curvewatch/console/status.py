@@ -118,7 +118,10 @@ class Entry:
 
 
 class FleetStatus:
-    """Sources write to it from their threads. Readers take no lock, and copy a dict before they walk it."""
+    """The turbines, alarms, incidents and notes that the console shows.
+
+    Sources write to it from their threads. Readers take no lock, and copy a dict before they walk it.
+    """
 
     def __init__(self) -> None:
         self.serial = next(_SERIALS)  # tells it from the status of a state file that has been replaced
@@ -250,7 +253,7 @@ class FleetStatus:
         return [history for key in list(keys) if (history := self._histories.get(key))]
 
     def _entry(self, history: History) -> Entry:
-        """A history is shared between threads, so it is copied before it is given its notes."""
+        """Join a history with its notes and incidents, in a copy, since threads share it."""
         if isinstance(history, IncidentHistory):
             alarms = [each for each in self._of(history.members) if isinstance(each, AlarmHistory)]
             return Entry(replace(history, handling=self.notes[history.id]), history.latest.farm, alarms)

@@ -1,9 +1,10 @@
-"""What the console says in a word: a turbine's tile, and who stayed down in an incident."""
+"""What the console says in a word: a turbine's tile, who stayed down in an incident, and what got worse."""
 
 import pytest
 from msgspec.structs import replace
 
 from curvewatch.console.overview import tile
+from curvewatch.console.shift import hand_over
 from curvewatch.console.status import FleetStatus, TurbineStatus
 from detector.records import HOUR
 from tests.control_room.samples import NOW, alarm, incident, view
@@ -41,3 +42,10 @@ def test_an_incident_names_those_that_came_back_late_though_it_never_released_th
         ["T6"],
         ["T5", "T4"],
     ]
+
+
+def test_a_hand_over_has_a_loss_that_grew_with_no_event_and_copes_with_a_backdated_silence():
+    loss = alarm(kind="underperformance", time=NOW - 5 * HOUR)
+    (status := FleetStatus()).add_events([loss, incident(kind="no_data", evidence={"raised": NOW - 2 * HOUR})])
+    status.set_standing("T1", [replace(loss, time=NOW, loss=0.5)])
+    assert hand_over(status, NOW - HOUR, None).worse == {loss.id: "a larger loss"}

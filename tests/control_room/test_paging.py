@@ -6,7 +6,7 @@ from curvewatch import operator_commands
 from curvewatch.console.acts import NoteRequest, notes_for, plan_note
 from curvewatch.console.sources.topics import TopicSource
 from detector.records import DAY, HOUR
-from tests.detector.turbines import RATED, START, during, healthy
+from tests.detector.turbines import RATED, START, during, healthy, losing, turned
 from tests.kafka.rig import PATIENCE, Rig
 from tests.servers.kafka import Broker
 from tests.servers.monitoring import Alertmanager
@@ -25,9 +25,12 @@ STOPS = {
     "again": [[(0, 5), (25, ALWAYS)], [(2, 3)], [(2, 3)]],
 }
 FARM_OF = {f"{farm}{number}": farm for farm, turbines in STOPS.items() for number in range(len(turbines))}
+FARM_OF["weak"] = "weak"  # a lone turbine that loses 22%, and whose nacelle sticks in the fifth hour
 
 
 def records():
+    weak = during(healthy(9.25, name="weak"), ALWAYS, losing(0.22), ONSET - 36 * HOUR)
+    yield from during(weak, ALWAYS, lambda record: turned(40)(record) | losing(0.25)(record), ONSET + 5 * HOUR)
     for farm, turbines in STOPS.items():
         for number, stops in enumerate(turbines):
             own = healthy(9.25, seed=number, name=f"{farm}{number}")
@@ -88,20 +91,29 @@ def room(tmp_path):
 def test_a_new_trouble_pages_whatever_was_done_about_the_old(room):
     rig = room.rig
     room.feed_until(2)
-    room.expect("late stopped", "false stopped", "planned stopped", "twice stopped", "twice sensor_fault", "again0")
+    room.expect(
+        "late stopped", "false stopped", "planned stopped", "twice stopped", "twice sensor_fault", "again0", "weak"
+    )
+    loss = rig.alarms()["weak"][-1]["id"]
+    room.note(loss, false=True)
     incidents = {event["farm"]: event["id"] for event in rig.incidents() if event["kind"] == "stopped"}
     room.note(incidents["late"], acknowledge=True)
     room.note(incidents["false"], false=True)
     for number in range(4):
         operator_commands.send(plan_note(f"planned{number}", ONSET, ONSET + 5 * DAY, "", "", "ana"), rig.config)
-    wait_for(lambda: not room.firing(incidents["false"]), "the verdict", PATIENCE)
+    wait_for(lambda: not (room.firing(incidents["false"]) or room.firing(loss)), "the verdicts", PATIENCE)
 
     room.feed_until(4)
     room.expect("false stopped", "planned4", "again stopped")
     assert not room.firing(incidents["planned"])
 
     room.feed_until(28)
-    room.expect("late stopped", "twice stopped", "again0")
+    room.expect("late stopped", "twice stopped", "again0", "weak")
+
+    room.note(loss, shelve="7d")
+    wait_for(lambda: not room.firing(loss), "the long shelving", PATIENCE)
+    room.note(loss, shelve="2s")
+    room.expect("weak")
 
     key = incidents["late"]
     shelving = room.note(key, shelve="7d")

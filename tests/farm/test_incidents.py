@@ -210,6 +210,12 @@ def test_a_silent_farm_is_the_link_though_its_turbines_come_back_one_by_one():
     assert (last.id, last.state, last.turbines) == (first.id, "cleared", 5)
 
 
+def test_a_farm_that_is_silent_every_night_is_an_incident_only_until_that_is_its_habit():
+    _, out = run(to_all(*((24 * night, 9, None) for night in range(4))))
+    assert len({each.id for each in out.incidents}) == 2
+    assert {each.severity for each in out.alarms if each.time > ONSET + 2 * DAY} == {"info"}
+
+
 def test_a_silence_is_dated_by_its_first_turbines_though_they_come_back_last():
     _, out = run({name: [(0, 7, None) if name in "ABC" else (2, 3, None)] for name in NAMES} | {"C": [(1, 4, None)]})
     [silence] = incident_histories(out.incidents, (), inf)

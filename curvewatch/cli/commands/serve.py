@@ -116,6 +116,6 @@ def user(
 
 
 def _cache_folder(identity: str) -> Path:
-    """Each console has its own."""
+    """The default --index, which differs for each source and port."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
     return cache / "curvewatch" / hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:12]

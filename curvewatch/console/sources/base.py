@@ -1,4 +1,4 @@
-"""What the console asks of a source."""
+"""The interface that the console's two sources of data share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
@@ -20,7 +20,7 @@ _NO_TRACE = TraceBuilder().trace(records_table([]), raw=False)
 
 
 class Notice(NamedTuple):
-    """Something that every page must say about its data. At `critical`, what it shows may be out of date."""
+    """A banner that every page shows about its data. At `critical`, what it shows may be out of date."""
 
     severity: Literal["info", "warning", "critical"]
     text: str
@@ -38,7 +38,7 @@ class Source(ABC):
     @property
     @abstractmethod
     def is_loaded(self) -> bool:
-        """Until it is, an empty list of alarms means nothing."""
+        """Whether all alarms have been read. Until then, an empty list of them means nothing."""
 
     @property
     def is_live(self) -> bool:
@@ -58,7 +58,7 @@ class Source(ABC):
 
     @abstractmethod
     def refresh(self) -> None:
-        """Called before each request."""
+        """Bring `status` up to date. It is called before each request."""
 
     @abstractmethod
     def notices(self) -> list[Notice]: ...
@@ -80,7 +80,7 @@ class Source(ABC):
         return self.config.turbine(turbine).local_timezone
 
     def run_without_records(self, turbine: str, own: TurbineStatus) -> TurbineRun:
-        """Far quicker than `run`. It has only the open alarms."""
+        """A turbine with only its open alarms, which is far quicker to make than `run`."""
         run = TurbineRun(turbine, self.config.turbine(turbine), own.view, None, _NO_TRACE, member=own.member)
         return self._with_alarms(run, inf, inf)
 

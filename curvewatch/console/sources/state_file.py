@@ -20,7 +20,7 @@ Stamp = tuple[int, int, int] | None
 
 
 class StateFileSource(Source):
-    """Reads either file again whenever it changes. Raises `BadInput` if they cannot be read at first."""
+    """Reads a state file and its notes, and again whenever one changes. Raises `BadInput` at first."""
 
     def __init__(self, path: Path, config: Config) -> None:
         super().__init__(config)

@@ -105,7 +105,7 @@ class TopicSource(Source):
         return self
 
     def decoded(self, messages: Iterable[ConsumerRecord], decode: Callable[[bytes], T]) -> Iterator[T]:
-        """Messages that cannot be read are counted, and the pages say so."""
+        """Decode messages, and count those that cannot be read for a banner."""
         for message in messages:
             try:
                 yield decode(message.value or b"")
@@ -121,7 +121,7 @@ class TopicSource(Source):
         return all(follower.has_caught_up for follower in self._followers.values())
 
     def refresh(self) -> None:
-        """The threads do it."""
+        """Nothing is left to do, as the followers' threads keep `status` up to date."""
 
     def record(self, notes: Sequence[Note]) -> None:
         self._refuse_if_away()
@@ -132,7 +132,7 @@ class TopicSource(Source):
         return super().command(note)
 
     def _refuse_if_away(self) -> None:
-        """Or each try would hold one of the server's few threads until it timed out."""
+        """Fail at once while Kafka is away, or each try would hold one of the server's few threads."""
         if trouble := self._followers["events"].trouble:
             raise ServiceError(trouble)
 
@@ -279,7 +279,7 @@ class _StateSink:
         self._close_abandoned()
 
     def _close_abandoned(self) -> None:
-        """They are closed only for as long as the state lacks them."""
+        """Show alarms that the stored state lacks as closed, for as long as it lacks them."""
         settled = [event for event, read in self._open_events.copy().values() if read < self._restored_at - LAG_SECONDS]
         turbines = self._status.turbines
         unread = {name for name, turbine in turbines.items() if turbine.problem}
@@ -314,7 +314,7 @@ class _StateSink:
             self._status.turbines[member] = self._in_farm(self._status.turbines[member])
 
     def _in_farm(self, turbine: TurbineStatus) -> TurbineStatus:
-        """The farms' own state says where a turbine belongs, even if the console lacks the service's config."""
+        """Put a turbine in the farm whose state lists it, as the console may lack the service's config."""
         name, farms = turbine.view.name, [self._farms.get(turbine.view.farm), *self._farms.values()]
         if not (farm := next((farm for farm in farms if farm and name in farm.members), None)):
             return replace(turbine, member=MemberView())

@@ -116,7 +116,7 @@ class Access:
         return None
 
     def _is_cross_site(self) -> bool:
-        """A link from an alert or a dashboard may open a page. Nothing else may come from another origin."""
+        """Whether the request is from another origin, and is no mere link from an alert or a dashboard."""
         headers, is_reading = request.headers, request.method in _READING
         is_link = is_reading and headers.get("Sec-Fetch-Dest") == "document"
         if headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none") and not is_link:
@@ -146,11 +146,11 @@ class Access:
         return user if is_proven and self._sessions.renew(session.get("token", "")) else None
 
     def _proof(self, user: User) -> str:
-        """It changes with the password, which ends that user's sessions."""
+        """A digest for the cookie that changes with the password, and so ends that user's sessions."""
         return hmac.new(self._sessions.key, user.password_hash.encode(), "sha256").hexdigest()
 
     def _login(self) -> ResponseReturnValue:
-        """With no logins it only asks for the name to put on notes."""
+        """Show or take the login form. With no logins it only asks for the name to put on notes."""
         if self._has_logins and not self._logins:
             abort(404, "The proxy logs you in.")
         if request.method != "POST":

@@ -124,31 +124,17 @@ def plan(name: str) -> ResponseReturnValue:
 @routes.post("/turbines/<name:name>/withdraw")
 def withdraw(name: str) -> ResponseReturnValue:
     asked = body(WithdrawRequest)
-    return _command(name, "undo", asked.by, "", undoes=(_find_plan(name, asked.uid).uid,))
+    note = Note(id="", act="undo", author=author(asked.by), turbine=name, undoes=(_find_plan(name, asked.uid).uid,))
+    return answer(source().command(note), [note])
 
 
-@routes.post("/turbines/<name:name>/relearn")
-def relearn(name: str) -> ResponseReturnValue:
+@routes.post("/turbines/<name:name>/relearn", defaults={"act": "relearn"})
+@routes.post("/turbines/<name:name>/relearn-temperatures", defaults={"act": "relearn_temperatures"})
+@routes.post("/turbines/<name:name>/retire", defaults={"act": "retire"})
+def command(name: str, act: Act) -> ResponseReturnValue:
     asked = body(CommandRequest)
-    return _command(name, "relearn", asked.by, asked.comment)
-
-
-@routes.post("/turbines/<name:name>/relearn-temperatures")
-def relearn_temperatures(name: str) -> ResponseReturnValue:
-    asked = body(CommandRequest)
-    return _command(name, "relearn_temperatures", asked.by, asked.comment)
-
-
-@routes.post("/turbines/<name:name>/retire")
-def retire(name: str) -> ResponseReturnValue:
-    asked = body(CommandRequest)
-    return _command(name, "retire", asked.by, asked.comment)
-
-
-def _command(name: str, act: Act, by: str, comment: str, **fields: Any) -> ResponseReturnValue:
-    if act != "undo":
-        find_turbine(name)
-    note = Note(id="", act=act, author=author(by), turbine=name, comment=comment_text(comment), **fields)
+    find_turbine(name)
+    note = Note(id="", act=act, author=author(asked.by), turbine=name, comment=comment_text(asked.comment))
     return answer(source().command(note), [note])
 
 
@@ -164,7 +150,7 @@ def _found() -> list[Entry]:
 
 
 def _rows(entries: list[Entry]) -> list[dict[str, Any]]:
-    """A script that polls a live fleet's open alarms is answered at once."""
+    """Entries as JSON rows. A poll of a live fleet's open alarms does not wait for the accounts."""
     is_urgent = source().is_live and all(entry.history.is_open for entry in entries)
     energy = booked() if is_urgent else booked(PATIENCE)
     return [_row(energy.entry(entry)) for entry in entries]

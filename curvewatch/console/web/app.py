@@ -69,7 +69,7 @@ def _error_page(error: HTTPException, **fields: object) -> ResponseReturnValue:
 
 
 def _skip_if_unchanged(response: Response) -> Response:
-    """An open page asks for itself every two seconds, and mostly gets 304."""
+    """Answer 304 if nothing has changed, since an open page asks for itself every two seconds."""
     if request.method == "GET" and response.status_code == 200 and g.get("user") and response.is_sequence:
         response.headers["Cache-Control"] = "private, no-cache"
         response.add_etag()

@@ -1,4 +1,4 @@
-"""What every route and template has to hand: the source, the accounts, the farm and period asked for, and links."""
+"""Gives routes and templates the source, the accounts, the farm and period asked for, and links."""
 
 import re
 from collections.abc import Callable, Hashable

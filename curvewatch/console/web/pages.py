@@ -1,4 +1,4 @@
-"""The pages."""
+"""The routes of the fleet, alarm, turbine, hand-over and load pages."""
 
 from collections import defaultdict
 from collections.abc import Container
