@@ -96,7 +96,7 @@ def test_every_route_needs_a_login_and_every_act_an_operator(open_client, users,
     client = open_client(users=users)
     for rule in client.application.url_map.iter_rules():
         if rule.endpoint not in ("static", "stylesheet", "healthz", "login", "logout"):
-            path = rule.build(dict.fromkeys(rule.arguments, "T02"))[1]
+            path = rule.build(dict.fromkeys(rule.arguments, "statement.csv"))[1]
             answer = client.open(path, method=(method := "POST" if "POST" in rule.methods else "GET"))
             assert answer.status_code == (401 if path.startswith("/api") else 302), path
             assert "Stopped" not in answer.text
