@@ -134,7 +134,8 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
         text = f"Bring the nacelle back into the wind: it is {angle:.0f}° off. {text}"
         mwh, low, high = (_yaw_mwh(site, angle * (1 + side * ANGLE_ERROR)) for side in (0, -1, 1))
     elif KINDS[alarm.kind].is_running_loss:
-        text, (mwh, low, high) = text if cause else f"Find the cause of the lost power. {text}", _loss_mwh(alarm, site)
+        text = f"It is losing power. {text}" if cause else f"Find the cause of the lost power. {text}"
+        mwh, low, high = _loss_mwh(alarm, site)
     elif alarm.kind == "heading_shift" and "heading_shift" in evidence:
         text = f"Check the wind vane and the yaw encoder: its heading has turned {evidence['heading_shift']:+.0f}°."
         high = _yaw_mwh(site, float(evidence["heading_shift"]))  # if the vane has slipped
@@ -150,7 +151,7 @@ def _for_alarm(alarm: AlarmEvent, site: SiteYield) -> Action:
 
 def _sensor_text(evidence: Mapping[str, float | str]) -> str:
     if "wind_speed_error" in evidence:
-        return f"Check the anemometer: it has moved by {evidence['wind_speed_error']:+.0%} against its neighbours'."
+        return f"Check the anemometer: it has lately stepped by {evidence['wind_speed_error']:+.0%}.".replace("-", "−")
     if evidence.get("nacelle_direction") == "keeps stepping":
         return "Repair or recalibrate the yaw encoder: its north keeps stepping."
     bad = [f"{name.replace('_', ' ')} ({evidence[name]})" for name in evidence if name in SIGNALS or is_component(name)]

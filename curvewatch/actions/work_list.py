@@ -196,9 +196,8 @@ def _against_siblings(site: SiteYield, standing: Standing, odd: Sequence[OddSett
         text = f"{advice} {standing.reason}"
         yield Action(BEHIND, text, standing.mwh_per_year, max(standing.low, 0.0), standing.high)
     elif standing.verdict == "anemometer":
-        text = (
-            f"Recalibrate the anemometer: it reads {number(standing.wind_speed_error, '+.0%')} against its siblings'."
-        )
+        error, weeks = number(standing.wind_speed_error, "+.0%"), standing.span.days / 7
+        text = f"Recalibrate the anemometer: over {weeks:.0f} weeks it has read {error} against its siblings'."
         yield Action("sensor_fault", text, 0.0, 0.0, 0.0)
     if odd:
         # The job of a turbine that is behind has the price. Otherwise only that of a lower top power is known.

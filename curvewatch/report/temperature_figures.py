@@ -45,7 +45,7 @@ def overheating_figures(
 ) -> list[Markup]:
     """The figure of an `overheating` alarm's component, from before it warmed, and a table of all during the alarm."""
     run, name = account.periods.run, str(alarm.latest.evidence.get("signal"))
-    own, during = temperatures_of(run), Span(alarm.since, alarm.end + 1)
+    own, during = temperatures_of(run), Span(alarm.since, alarm.until + 1)
     if name not in _means(own, during):
         return []
     siblings, margin = _siblings(account, fleet), max(BEFORE_AN_ALARM, (alarm.end - alarm.since) / 2)
@@ -102,7 +102,7 @@ def _over_time(
         named = (str(event.evidence.get("signals")).split(",") for event in alarm.events)
         if not alarm.is_false and any(name in signals for signals in named):
             for panel in levels, excesses:
-                panel.span(alarm.since, alarm.end, "during", "Overheating alarm")
+                panel.span(alarm.since, alarm.until, "during", "Overheating alarm")
     excesses.level(0, "expected")
     levels.line(time, expected, "expected", "Expected")
     for panel, mine, others in (levels, measured, their_measured), (excesses, excess, their_excess):

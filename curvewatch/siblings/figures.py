@@ -1,7 +1,7 @@
 """The picture of a farm's ranking, and those of a turbine's operating curves."""
 
 from collections.abc import Mapping, Sequence
-from math import hypot, inf, isnan
+from math import inf, isnan
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from curvewatch.report.axes import number_axis
 from curvewatch.report.chart import Panel, figure
 from curvewatch.report.html import moment
 from curvewatch.results.alarm_history import AlarmHistory
-from curvewatch.siblings.groups import sibling_groups
+from curvewatch.siblings.groups import MIN_RECORDS, sibling_groups
 from curvewatch.siblings.ranking import TITLES, Standing
 from curvewatch.siblings.settings import FINE_QUANTILE, pitch_of
 from curvewatch.uplift.changes import was_set_back
@@ -28,10 +28,9 @@ STYLES = {
     "unknown": "derate",
     "behind": "alarmed",
 }
-FEW, APART = 6, 3.0  # among so few turbines, a normal one is named too if it lies so many percent from the middle
+MAX_NAMED, APART = 6, 3.0  # of those that are not behind, the furthest are named, if so many percent from the middle
 REACH = 30 * DAY  # of records in an operating curve
 LOAD_STEP, LOAD_BINS = 0.05, 18  # of rated power. Nearer to it the blades pitch so far that fine pitch would not show
-MIN_RECORDS = 6  # in a bin
 MAX_SIBLINGS = 4  # in their curve
 
 
@@ -47,8 +46,9 @@ def both_views(standings: Sequence[Standing]) -> Markup:
     for verdict, style in STYLES.items():
         rows = np.array([each.verdict == verdict for each in ranked])
         panel.dots(power[rows], curve[rows], f"{style} large", TITLES[verdict])
+    furthest = np.sort(np.hypot(power, curve))[-MAX_NAMED:][0]
     for each, across, up in zip(ranked, power, curve, strict=True):
-        if each.verdict != "normal" or (len(ranked) <= FEW and hypot(across, up) > APART):
+        if each.is_behind or np.hypot(across, up) >= max(furthest, APART):
             panel.name(across, up, each.turbine)
     caption = (
         "A weak rotor moves a turbine down and to the left. An anemometer moves it only up or down, and a sheltered "

@@ -1,7 +1,7 @@
 """Sorts turbines into groups of siblings, and says what is usual in a group."""
 
 from collections.abc import Iterable
-from math import hypot, sqrt
+from math import hypot, inf, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,10 @@ from curvewatch.uplift.records import Turbine, Window
 from detector.curve.bins import method_of_bins
 
 SAME_RATING = 1.05  # times: an estimated rated power rests on peaks, which differ so much within one type
+MAX_UNDERRATING = 1.5  # times: an estimate further below the others' is of another type
+MIN_RECORDS = 6  # in a day, in a bin, or at a top
+FLAT = 0.01  # of power: a controller holds its limit so closely
+PILED_UP = 3.0  # times as many records as in each such band of power below
 PART_LOAD = 0.15, 0.55  # of rated power
 MAD_TO_SD = 1.4826  # for a normal distribution
 OUTLIER = 2.5  # standard deviations; a healthy turbine lies so far to one side once in 160
@@ -27,14 +31,29 @@ class Spread(NamedTuple):
 def sibling_groups(turbines: Iterable[Periods]) -> list[list[str]]:
     """Group the names of a farm's turbines of one `turbine_type`, or, without that setting, of one rated power."""
     groups: dict[tuple[str, str | float], list[str]] = {}
-    rating = lower = 0.0
-    for each in sorted(turbines, key=lambda each: each.rated_power):
-        settings = each.run.settings
-        if settings.rated_power or each.rated_power > SAME_RATING * lower:
-            rating = each.rated_power
-        lower = each.rated_power
+    rating = higher = inf
+    for each in sorted(turbines, key=lambda each: -np.nan_to_num(each.rated_power)):
+        settings, own = each.run.settings, each.rated_power
+        # An estimate at which power has not levelled off is only a lower bound, as in a calm season or on a weak rotor.
+        is_apart = higher > SAME_RATING * own and (higher > MAX_UNDERRATING * own or top_power(each.power) > 0)
+        if settings.rated_power or is_apart:
+            rating = own
+        higher = own
         groups.setdefault((settings.farm, settings.turbine_type or rating), []).append(each.run.name)
-    return [sorted(names) for names in groups.values()]
+    return sorted(map(sorted, groups.values()))
+
+
+def highest(values: Floats) -> float:
+    """The highest value that several records reach, so that no spike counts."""
+    values = np.sort(values[np.isfinite(values)])
+    return float(values[-MIN_RECORDS]) if len(values) >= MIN_RECORDS else nan
+
+
+def top_power(power: Floats) -> float:
+    """The highest power, if records pile up at it. Otherwise NaN: the wind, or a filter of the export, set that."""
+    top = highest(power)
+    at_top, *below = np.diff([np.count_nonzero(power > (1 - FLAT * band) * top) for band in range(1, 7)], prepend=0)
+    return top if at_top >= PILED_UP * max(MIN_RECORDS, float(np.mean(below))) else nan
 
 
 def median_curve(group: Iterable[Turbine], span: Window) -> "pd.Series[float]":

@@ -86,7 +86,7 @@ def rank(group: Mapping[str, Turbine], neighbours: Mapping[str, Sequence[str]], 
     if len(group) > 1:
         why = f"It needs {MIN_SPAN} weeks of normal running beside a sibling."
     else:
-        why = "It has no sibling: no other turbine of its farm has its type or rated power."
+        why = "It has no sibling: no other turbine of its farm has its turbine_type or, without one, its rated power."
     return [
         standings.get(name) or Standing(each.periods.run.settings.farm, name, "unknown", reason=why)
         for name, each in group.items()

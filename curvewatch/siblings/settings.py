@@ -9,7 +9,15 @@ import pandas as pd
 
 from curvewatch.losses.periods import Floats, Mask
 from curvewatch.losses.site_yield import site_yield_of
-from curvewatch.siblings.groups import at_part_load, median_curve, robust_sd, wind_ratio
+from curvewatch.siblings.groups import (
+    MIN_RECORDS,
+    at_part_load,
+    highest,
+    median_curve,
+    robust_sd,
+    top_power,
+    wind_ratio,
+)
 from curvewatch.uplift.records import Turbine, Window
 from detector.curve.bins import BIN_WIDTH
 from detector.records import DAY, HOUR
@@ -17,11 +25,8 @@ from detector.records import DAY, HOUR
 MEMORY = 180 * DAY  # storms are rare, so it may take this long to see the top of a curve
 LATEST_DAYS = 9  # on which a setting showed; their median follows a change within five, and passes over a curtailment
 MIN_DAYS = 3
-MIN_RECORDS = 6  # in a day, or in a bin of wind speed
 FINE_QUANTILE, TOP_QUANTILE = 0.25, 0.75  # gusts and curtailment move a record only one way
 HIGH_LOAD = 0.75  # of rated power: the rotor is at its top speed
-FLAT = 0.01  # of power: a controller holds its limit so closely
-PILED_UP = 3.0  # times as many records as in each such band of power below
 START_MEMORY, HIGHEST_START = 42 * DAY, 7.0  # m/s: a turbine that stands in more wind is not waiting for it
 LOWEST_CUT_OUT = 15.0  # m/s
 MIN_SIBLINGS = 2  # of two turbines that differ, neither is the odd one
@@ -35,6 +40,10 @@ class Records(NamedTuple):
     turbine: Turbine
     recent: Mask
     wind: Floats
+
+    @property
+    def usable(self) -> Mask:
+        return self.recent & self.turbine.usable
 
 
 class Setting(NamedTuple):
@@ -80,14 +89,11 @@ def _top_speed(records: Records) -> float:
 
 
 def _top_power(records: Records) -> float:
-    """Its highest power, if records pile up at it. Otherwise the wind, or a filter of the export, set that."""
-    power, top = records.turbine.periods.power[records.recent & records.turbine.usable], _highest_power(records)
-    at_top, *below = np.diff([np.count_nonzero(power > (1 - FLAT * band) * top) for band in range(1, 7)], prepend=0)
-    return top if at_top >= max(MIN_DAYS * MIN_RECORDS, PILED_UP * float(np.mean(below))) else nan
+    return top_power(records.turbine.periods.power[records.usable])
 
 
 def _highest_power(records: Records) -> float:
-    return _highest(records, records.turbine.periods.power)
+    return highest(records.turbine.periods.power[records.usable])
 
 
 def _start_wind(records: Records) -> float:
@@ -114,7 +120,7 @@ def _cut_out_wind(records: Records) -> float:
 
 
 def _highest_running_wind(records: Records) -> float:
-    return _highest(records, records.wind)
+    return highest(records.wind[records.usable])
 
 
 FINE_PITCH = Setting("fine pitch", "{:z.1f}°", _fine_pitch, least=0.5)
@@ -162,12 +168,6 @@ def _cost_of_cap(records: Mapping[str, Records], name: str, cap_kw: float) -> fl
     """The MWh in a year that the same cap would cost its siblings."""
     others = (each.turbine.periods for other, each in records.items() if other != name)
     return float(pd.Series([site_yield_of(each).above_cap_mwh(cap_kw) for each in others]).median())
-
-
-def _highest(records: Records, values: Floats) -> float:
-    """The highest that several usable records reach, so that no spike counts."""
-    values = np.sort(values[records.recent & records.turbine.usable & np.isfinite(values)])
-    return float(values[-MIN_RECORDS]) if len(values) >= MIN_RECORDS else nan
 
 
 def _is_free(records: Records) -> Mask:

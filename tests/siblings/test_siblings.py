@@ -139,6 +139,15 @@ def test_siblings_share_a_farm_and_a_type_or_rating(runs):
     assert groups(A={"turbine_type": "V90"}, B={"turbine_type": "V90"}, D={"farm": "far"}) == [["A", "B"], ["C"], ["D"]]
 
 
+@pytest.mark.parametrize(("share", "has_levelled_off", "count"), [(0.8, False, 1), (0.8, True, 2), (0.4, False, 2)])
+def test_an_estimated_rating_parts_siblings_only_if_it_is_sure(runs, share, has_levelled_off, count):
+    unrated = [replace(run, settings=structs.replace(run.settings, rated_power=None)) for run in runs.values()]
+    first, *others = (each.periods for each in loss_accounts(unrated, {}).values())
+    top = share * RATED_POWER
+    power = np.minimum(first.power, top) if has_levelled_off else np.where(first.power < top, first.power, np.nan)
+    assert len(sibling_groups([replace(first, rated_power=top, power=power), *others])) == count
+
+
 def test_a_turbine_whose_records_end_before_the_period_is_no_job_and_breaks_nothing(runs):
     gone = replace(runs["A"], trace=runs["A"].trace[:3000])
     accounts = loss_accounts([replace(run, period=Span(day(60), day(90))) for run in (runs | {"A": gone}).values()], {})
