@@ -13,6 +13,7 @@ import pandas as pd
 
 from curvewatch.actions.work_list import WorkItem
 from curvewatch.losses.account import LossAccount, loss_events, loss_table
+from curvewatch.losses.review_queue import queued
 from curvewatch.report.energy import Figures, Step, rows_of, with_bars
 from curvewatch.report.html import render
 from curvewatch.report.labels import CAUSE_NAMES, RESPONSIBLE_NAMES
@@ -26,7 +27,7 @@ WHOLE = 0.995  # of a month's turbine-hours; with less, the statement says that 
 
 
 class CostlyEvent(NamedTuple):
-    """The loss events of one incident or alarm within a month, or one that belongs to neither."""
+    """The loss events of one incident, alarm or line of the review queue, within a month."""
 
     turbines: list[str]
     start: float
@@ -199,9 +200,11 @@ def _money(runs: Sequence[TurbineRun], entries: pd.DataFrame) -> dict[str, Figur
 
 def _costliest(events: pd.DataFrame) -> dict[str, list[CostlyEvent]]:
     """Each month's costliest events, in that order."""
+    unnamed = queued(events[events["alarm"] == ""], everything=True)
+    events = events.assign(line=unnamed["line"].where(~unnamed["is_small"])).fillna({"line": ""})
     groups: dict[str, dict[object, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for row in events[events["energy_kwh"] > 0].sort_values("energy_kwh", ascending=False).astype(object).itertuples():
-        groups[str(row.month)][row.incident or row.alarm or row.Index].append(row)
+        groups[str(row.month)][row.incident or row.alarm or row.line or row.Index].append(row)
     return {
         month: list(map(_as_one, nlargest(COSTLIEST, own.values(), lambda rows: sum(row.energy_kwh for row in rows))))
         for month, own in groups.items()

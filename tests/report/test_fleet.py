@@ -102,6 +102,8 @@ def test_the_statement_says_what_its_table_says_in_an_owners_words(fleet):
 
         assert south.locator("h1").inner_text() == f"{HOSTILE}, January 2024"
         assert "S1, S2 had stopped reporting" in south.inner_text()
+        assert "S1, S2" in south.locator(".events tbody tr", has_text="No data").inner_text()  # one silence, one row
+        assert not re.search(r"Wh\.\w", south.inner_text())
         assert not re.search("udget|EUR|worth|uarantee", south.inner_text())
         assert not re.search(r"\b(GP|sliding|nan|None [^ ])\b|[a-z]_(?!events)[a-z]", page.inner_text("main"))
 
