@@ -47,7 +47,7 @@ DECLARED: dict[str, Signal] = {
 }
 SIGNALS = tuple(DECLARED)
 RANGES = {name: (signal.low, signal.high) for name, signal in DECLARED.items()}
-COMPONENT = Signal("temperature", -60.0, 250.0)  # no winding's insulation survives more
+COMPONENT = Signal("temperature", -60.0, 195.0)  # class H insulation ends at 180 °C; an open circuit reads 200 or 205
 MAX_COMPONENTS = 64  # on one turbine, which bounds its state
 FASTEST_ROTOR = 100.0  # rpm; only a generator behind a gearbox turns faster
 

@@ -105,13 +105,7 @@ class Turbine:
             if self._preview and (previewed := self._take_preview(mean, learner.model)):
                 reading, expected = previewed.reading, previewed.expected
             else:
-                reading = state.sensors.read(
-                    mean,
-                    state.averager.hours,
-                    self._standard_pressure,
-                    settings.rated_power,
-                    settings.barometer_below_hub,
-                )
+                reading = self._read(mean)
                 expected = expect(reading, learner.model, settings)
             state.sensors.compare(reading, expected.power, expected.sigma)
             state.last_score = score = score_of(self.name, reading, expected)
@@ -141,13 +135,7 @@ class Turbine:
         self._undo_preview()
         sensors, model = self._state.sensors, self._learning.learner_at(record.timestamp).model
         before = sensors.snapshot()
-        reading = sensors.read(
-            record,
-            self._state.averager.hours,
-            self._standard_pressure,
-            self.settings.rated_power,
-            self.settings.barometer_below_hub,
-        )
+        reading = self._read(record)
         expected = expect(reading, model, self.settings)
         self._preview = _Preview(reading, expected, model, before)
         return score_of(self.name, reading, expected)
@@ -183,7 +171,7 @@ class Turbine:
         self._to_farm(TurbineReport(self.name, time, command="retire", reason=reason), out)
 
     def give_way(self, still_open: Container[str], out: Output) -> None:
-        """Clear its alarms in favour of another state of the same turbine, but for the ids that that one has open."""
+        """Clear its alarms because a newer state of the same turbine exists. Those `still_open` there are kept."""
         for channel, alarm in list(self._state.engine.alarms.open.items()):
             if alarm.id not in still_open:
                 self._engine.alarms.clear(channel, self.clock, out, "superseded")
@@ -252,10 +240,7 @@ class Turbine:
             last_score=state.last_score,
             performance_ratio=state.engine.meters.performance_ratio,
             lost_energy_kwh=alarms.most_lost_kwh,
-            open_alarms=(
-                *self._farm.open_alarms(),
-                *(each.event(self.name) for each in alarms.open.values()),
-            ),
+            open_alarms=(*self._farm.open_alarms(), *alarms.events(self.name)),
             curve_time=self._learning.normal.model.time,
             window_size=len(self.curve.samples) if self.curve else 0,
             unjudged=unjudged,
@@ -263,6 +248,10 @@ class Turbine:
             site_yield=state.engine.meters.site_yield(rated_power),
             temperature_excess=state.behaviour.temperature_excess,
         )
+
+    def _read(self, record: Record) -> Reading:
+        state, rated_power, height = self._state, self.settings.rated_power, self.settings.barometer_below_hub
+        return state.sensors.read(record, state.averager.hours, self._standard_pressure, rated_power, height)
 
     def _report_hour(self, reading: Reading, out: Output) -> None:
         state = self._state
@@ -279,9 +268,8 @@ class Turbine:
         elif alone and self._summary:
             alarm = alone.alarms.open.get(PERFORMANCE)
         if alarm:
-            self._to_farm(
-                TurbineReport(self.name, alarm.time, alarm=alarm.event(self.name), finding=alarm.finding), out
-            )
+            report = TurbineReport(self.name, alarm.time, alarm=alarm.event(self.name), finding=alarm.finding)
+            self._to_farm(report, out)
 
     def _take_preview(self, record: Record, model: Model) -> _Preview | None:
         """The preview, if it is of this record as it is to be scored now. Otherwise it is undone."""

@@ -63,7 +63,7 @@ class Explainer:
         del recorded[:-MAX_RECORDED]
 
     def explain(self, finding: Finding, now: float, is_open: bool, before: Quote | None) -> Quote | None:
-        """The status to quote. The one that an open alarm quoted `before` gives way only to a weightier one."""
+        """The status to quote. An open alarm keeps the one that it quoted `before`, unless another outranks it."""
         if (
             before
             and before.is_declared
@@ -119,7 +119,7 @@ class Explainer:
         return classify(status, self._rules)
 
     def _outranks(self, new: Status, old: Status) -> bool:
-        """Work that follows a fault is its repair. And once planned work is over, any other stop explains more."""
+        """Whether a new status replaces the quoted one. Work after a fault is its repair, and does not."""
         first, second = self._classify(old), self._classify(new)
         if second.category.is_ordered:
             return first.category.is_ordered or not first.category.is_downtime

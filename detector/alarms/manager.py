@@ -118,6 +118,10 @@ class AlarmManager:
         event = replace(last, time=time, state="cleared", evidence=evidence, ended=ended)
         return replace(event, message=account(event))
 
+    def events(self, turbine: str) -> tuple[AlarmEvent, ...]:
+        """The open alarms as they stand."""
+        return tuple(alarm.event(turbine) for alarm in self.open.values())
+
     def rewind(self, time: float) -> list[str]:
         """Set the alarms' clock back. Returns the channels whose alarm has a later event, and so cannot go on."""
         for alarm in self.open.values():

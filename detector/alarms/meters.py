@@ -16,7 +16,7 @@ CALM = 4.0  # m/s: the curve may not reach so low, and no turbine makes much the
 
 @dataclass(slots=True)
 class Meters:
-    """They count records that were judged or pitched down. Ordered curtailment and stops are not lost here."""
+    """Sums expected and lost energy over records that were scored or pitched down: not stops or ordered curtailment."""
 
     expected_kwh: float = 0.0
     lost_kwh: float = 0.0

@@ -15,7 +15,7 @@ def share_of_full(weight: float) -> float:
 
 
 class Expectation(Struct, frozen=True, gc=False):
-    """Powers are in kW. The defaults stand where there is no curve, or none at this wind speed."""
+    """What the curve expects of a reading, in kW. The defaults stand where no curve covers its wind speed."""
 
     status: str  # `scored`, or why not; see filters.py
     curve: Curve | None

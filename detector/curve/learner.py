@@ -64,17 +64,17 @@ class Model(Struct, dict=True):
     refits: int = 0
     learned: int = 0
     borrowed: bool = False  # the window came from a saved curve, and its times are not this turbine's
-    reference: list[float] = []  # the frozen curve, in kW on WIND_GRID
+    reference: Floats = msgspec.field(default_factory=lambda: floats(()))  # the frozen curve, in kW on WIND_GRID
     reference_records: list[int] = []  # behind each of its points, until it is frozen
 
     @cached_property
     def reference_gaps(self) -> Floats:
         """The reference less the present curve, between the points of WIND_GRID."""
-        gaps = self.reference - self.curve.profile() if self.curve else np.array(self.reference)
+        gaps = np.array(self.reference) - (self.curve.profile() if self.curve else 0.0)
         return floats(((gaps + np.append(gaps[1:], nan)) / 2).tolist())
 
 
-def _grow_reference(model: Model, profile: Array, winds: Array) -> tuple[list[float], list[int]]:
+def _grow_reference(model: Model, profile: Array, winds: Array) -> tuple[Floats, list[int]]:
     """The reference and the records behind it, after a refit that has learned these wind speeds and given `profile`.
 
     Any one curve has the shape of a week's weather, against which other weather would pass for a loss. So at each wind
@@ -83,11 +83,11 @@ def _grow_reference(model: Model, profile: Array, winds: Array) -> tuple[list[fl
     """
     reference = np.where(np.isnan(model.reference), profile, model.reference) if model.reference else profile
     if model.learned >= REFERENCE_AGE:
-        return reference.tolist(), []
+        return floats(reference.tolist()), []
     new = (np.abs(np.subtract.outer(WIND_GRID, winds)) < BIN_WIDTH).sum(1) * np.isfinite(profile)
     records = new + (model.reference_records or 0)
     reference = reference + np.nan_to_num(profile - reference) * new / records.clip(1)
-    return reference.tolist(), records.tolist()
+    return floats(reference.tolist()), records.tolist()
 
 
 @dataclass(slots=True)

@@ -12,6 +12,7 @@ from msgspec.structs import astuple
 from detector.curve.learner import REFERENCE_AGE, Model
 from detector.curve.noise import WIND_GRID
 from detector.curve.power_curve import PITCH_BINS, Curve
+from detector.curve.site import floats
 from detector.curve.window import INPUT_COLUMNS, MISS, POWER, WIND
 from detector.errors import BadInput
 from detector.gp.kernels import Kernel, KernelName
@@ -67,7 +68,7 @@ def encode_curve(curve: Curve, settings: TurbineSettings, modes: Mapping[str, Cu
 
 
 def decode_curve(data: bytes, settings: TurbineSettings) -> Curve:
-    """Raises `BadInput` if the file is damaged or does not suit a turbine with these settings."""
+    """Read a saved curve. Raises `BadInput` if it is damaged or does not suit a turbine with these settings."""
     try:
         if (found := msgspec.json.decode(data, type=_Header).format) != FORMAT:
             raise BadInput(f"it has format {found}, and this release reads {FORMAT}; upgrade curvewatch")
@@ -103,4 +104,4 @@ def _from_file(saved: _File) -> Curve:
 
 def model_from(curve: Curve) -> Model:
     """A model that counts as fully trained from the start, with `curve` as its frozen reference too."""
-    return Model(curve, refits=1, learned=REFERENCE_AGE, borrowed=True, reference=curve.profile().tolist())
+    return Model(curve, refits=1, learned=REFERENCE_AGE, borrowed=True, reference=floats(curve.profile().tolist()))

@@ -1,4 +1,4 @@
-"""Says why a turbine is not being judged, since its silence would pass for health."""
+"""Says why a turbine is not being judged, so that its lack of alarms is not taken for health."""
 
 from dataclasses import dataclass, field
 from math import isnan

@@ -19,8 +19,8 @@ CONFIRMS, CLEARLY, SURELY = 1.0, 2.0, 2.5
 AGREES = 1.0  # an alarm claims no more than this above what the neighbours see
 DISAGREES, DISAGREES_BY = 1.5, 0.3  # and a share of the claim: beyond both, the neighbours' figure is taken
 OVERRULES = 3.5  # a slipped vane, which has evidence of its own
-WIND_ERROR_FOR_ONE_SD = 0.008  # of wind speed: an anemometer that lately reads high makes it take so many more
-MIN_SEEN, REFUTED_SEEN = 0.5, 0.3  # of the loss that the anemometer gives: what confirms it, and what refutes it
+WIND_ERROR_FOR_ONE_SD = 0.012  # of wind speed: an anemometer that lately reads high makes it take so many more
+MIN_SEEN, REFUTED_SEEN = 0.6, 0.3  # of the loss that the anemometer gives: what confirms it, and what refutes it
 # Hours compared. What the neighbours saw in a day stands, even if they come to share the loss.
 MIN_HOURS_TO_CONFIRM, MIN_HOURS_TO_SETTLE, MIN_HOURS_TO_REFUTE, MIN_HOURS_TO_OVERRULE = 3, 24, 72, 168
 MIN_COVERAGE = 0.3  # of the energy made: with less, the neighbours cannot tell
@@ -29,6 +29,7 @@ SMALL_LOSS, LARGE_LOSS, VERY_LARGE_LOSS = 0.08, 0.15, 0.22
 # Full-load hours that a warning takes: for a very large loss that is clearly seen; for a small one; and for one that
 # the neighbours show too, or cannot check.
 CLEAR_LOSS_COST, SMALL_LOSS_COST, UNCHECKED_COST = 0.35, 1.25, 2.0
+DECISIVE_COST = 1.5  # full-load hours: a loss that the neighbours still see by then is no spell of poor wind
 
 
 @dataclass(slots=True)
@@ -122,20 +123,19 @@ class PowerCheck:
         return max(seen if is_overstated else min(claimed, seen + AGREES * sd), 0.0)
 
     def _weigh(self, finding: Finding, seen: float, sd: float, wind_error: float) -> None:
-        claimed, is_old = self.claimed - self.skipped, self.hours >= MIN_HOURS_TO_REFUTE
+        """Decide whether the shortfall that the neighbours have `seen` confirms the loss, or refutes it."""
+        claimed, cost = self.claimed - self.skipped, full_load_hours(self._checked_kwh, finding.rated_power)
         holds = seen > max(CONFIRMS * sd, wind_error / WIND_ERROR_FOR_ONE_SD * sd, MIN_SEEN * claimed)
-        is_refuted = is_old and seen < min(claimed - SURELY * sd, REFUTED_SEEN * claimed)
+        is_refuted = self.hours >= MIN_HOURS_TO_REFUTE and seen < min(claimed - SURELY * sd, REFUTED_SEEN * claimed)
         self.refuted = not holds if self.refuted else is_refuted
         # The hours that raised the alarm were picked for being poor, so the later ones must show the loss too.
         seen_before, sd_before = self.at_raising or (0.0, 0.0)
         is_very_large = finding.loss > VERY_LARGE_LOSS
         goes_on = seen - seen_before > CONFIRMS * sqrt(max(sd**2 - sd_before**2, 0.0))
-        is_plain = goes_on or (is_old and finding.loss < SMALL_LOSS) or is_very_large or seen > SURELY * sd
+        is_plain = goes_on or is_very_large or seen > SURELY * sd or cost >= DECISIVE_COST
         needed = SMALL_LOSS_COST if finding.loss < SMALL_LOSS else MIN_COST
         needed = CLEAR_LOSS_COST if is_very_large and seen > CLEARLY * sd else needed
-        is_costly = full_load_hours(self._checked_kwh, finding.rated_power) >= (
-            UNCHECKED_COST if finding.is_farm_wide else needed
-        )
+        is_costly = cost >= (UNCHECKED_COST if finding.is_farm_wide else needed)
         self.confirmed = (self.confirmed or (holds and is_plain and is_costly)) and not self.refuted
 
     def _awaited(self, finding: Finding, is_skipped: bool, wind_error: float) -> Literal["", "cost", "neighbours"]:

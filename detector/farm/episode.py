@@ -53,12 +53,9 @@ class Episode:
         """The cause, with the energy of the whole episode, and no earlier onset than that."""
         found, lost = self.cause, self.lost_kwh
         since = max(found.since, self.since)
-        details = (
-            found.details | {"has_earlier_cause": 1.0} if self.earlier_kwh > MIN_EARLIER * lost > 0 else found.details
-        )
-        return replace(
-            found, since=since, duration=found.since + found.duration - since, lost_kwh=lost, details=details
-        )
+        if self.earlier_kwh > MIN_EARLIER * lost > 0:
+            found = replace(found, details=found.details | {"has_earlier_cause": 1.0})
+        return replace(found, since=since, duration=found.since + found.duration - since, lost_kwh=lost)
 
 
 def _lost_after(found: Finding, time: float) -> float:

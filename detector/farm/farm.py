@@ -1,4 +1,4 @@
-"""The farm stage: holds each hour's evidence until the hour is over, and keeps the list of members."""
+"""The farm stage: holds the turbines' reports until their hour is over, and keeps the list of members."""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -121,7 +121,7 @@ class Farm:
         gaps = dict(zip(state.names, coverage.gaps(state.tables), strict=True))
         members = {
             name: MemberView(
-                member.open_alarms(name),
+                member.alarms.events(name),
                 member.alarms.most_lost_kwh,
                 tuple(sorted(state.neighbours_of(name))),
                 member.day_loss,

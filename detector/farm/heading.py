@@ -91,7 +91,7 @@ class HeadingTest:
 
     @property
     def on_trial(self) -> bool:
-        """Whether it has an open step that may well be a slip, and so may explain a loss."""
+        """Whether it has an open step that could be a slipped vane, and so could explain a loss."""
         return self.active and (self.confirmed or not (self.is_unreliable or abs(self.shift) > WIDEST_SLIP))
 
     @property

@@ -1,6 +1,6 @@
 """CUSUM tests (Page, 1954) for a lasting loss or gain against the neighbours, and whether the anemometer explains it.
 
-In go a member's hourly residuals. Out come the onset, size and energy of the shift.
+They take a turbine's hourly residuals, and estimate the onset, size and energy of the shift.
 """
 
 from dataclasses import dataclass
@@ -22,6 +22,7 @@ SUSPECT = 0.5  # of a limit: from here on, the member is no reference for others
 RECOVERY_LIMIT = 1.0  # summed as the limits are: about a day of normal running
 SETTLED = 80.0  # hours of usual weight: a shift that has held for longer needs more than one good day
 SMALLEST = 0.05  # of the wind's power: if they then show less than this, it is over
+WEATHER_HOURS = 100.0  # of usual weight: a mean over more errs by a spell of weather, which more hours do not reduce
 MEMORY = 240.0  # hours of usual weight: the figures are those of about the last ten days
 
 MIN_WIND_ERROR = 0.025  # a week's ratio of wind speeds scatters by 1 to 2%
@@ -88,7 +89,7 @@ class LossCusum(CusumBank):
         # Near rated power, a large share of the wind's power is hardly any energy.
         if self.evidence > 1.0 and abs(self.lost_kwh) >= MIN_ENERGY * (self.lost_kwh + self.made_kwh):
             # The onset of the greatest likelihood, so that a sudden loss is not dated from the poor days before it.
-            onset = max(self.tests, key=lambda test: test.mean**2 * test.mass if test.total else 0.0).onset or now
+            onset = max(self.tests, key=_likelihood).onset or now
             self.active, self.called, self.since, self.tests = True, time, onset.time, []
             self.lost_kwh -= onset.lost_kwh
             self.made_kwh -= onset.expected_kwh - onset.lost_kwh
@@ -127,3 +128,8 @@ class LossCusum(CusumBank):
             return explained > STILL_EXPLAINS
         sd = (WIND_SCATTER**2 + HOURS_AS_ONE / self.wind_mass) ** 0.5
         return not self.recovery.total and explained > EXPLAINS and self.wind_error > max(MIN_WIND_ERROR, SURE * sd)
+
+
+def _likelihood(test: Cusum) -> float:
+    """The log likelihood ratio of a test's shift, but for a factor."""
+    return test.mean**2 * test.mass / (1 + test.mass / WEATHER_HOURS) if test.total else 0.0

@@ -1,4 +1,4 @@
-"""One turbine in its farm: the tests on it, and what its neighbours may take from it."""
+"""One turbine's state in its farm: its tests, its alarms, and the figures that its neighbours are judged by."""
 
 from dataclasses import dataclass, field
 from math import inf, isnan, nan
@@ -11,7 +11,7 @@ from detector.farm.heading import HeadingTest
 from detector.farm.incidents.incident import NEAR_FROST
 from detector.farm.loss_cusum import SUSPECT, LossCusum, ResidualVolatility
 from detector.kinds import ENCODER, KINDS, STEP, UNDER_THE_CURVE, Kind
-from detector.records import DAY, PERIOD, AlarmEvent, Condition, Finding, Status, TurbineReport
+from detector.records import DAY, PERIOD, Condition, Finding, Status, TurbineReport
 from detector.settings import AlarmSettings
 from detector.site_yield import SiteYield
 
@@ -84,7 +84,7 @@ class Member:
             self.day_heading = _follow(self.day_heading, residuals.heading, 1 / DAY_HOURS)
 
     def flags(self) -> Flags:
-        """What its hours may be used for, in the order that comparison/hours.py gives."""
+        """Whether its hours may serve as a reference and be learned: the FLAGS of comparison/hours.py."""
         aligned, own = self.heading.is_reference, self.own
         if self.heading.is_suspect or own or self.loss.active or self.gain.is_anemometer:
             return False, False, aligned, self._follows_the_wind, False
@@ -95,7 +95,7 @@ class Member:
 
     @property
     def has_news(self) -> bool:
-        """Whether it has an alarm or a cause for one. That of its encoder lasts for months, and is no news."""
+        """Whether its alarms need a review. An open alarm on its encoder lasts for months, and needs none."""
         test, shown = self.heading, self.alarms.open
         if self.own or self.episode or self.loss.active or self.gain.active or test.confirmed or STEP in shown:
             return True
@@ -104,27 +104,21 @@ class Member:
     def note_report(self, report: TurbineReport) -> None:
         """Keep the turbine's statuses, conditions and rated power."""
         if report.statuses is not None and report.time + PERIOD >= self.statuses_time:
-            self.statuses, self.statuses_time, self.conditions = (
-                report.statuses,
-                report.time + PERIOD,
-                report.conditions,
-            )
+            self.statuses, self.conditions = report.statuses, report.conditions
+            self.statuses_time = report.time + PERIOD
         if report.rated_power > 0:
             self.rated_power = report.rated_power
 
     def note_alarm(self) -> None:
-        """Keep what the neighbours may know of its alarm."""
+        """Update `alarmed_loss`, by which its neighbours tell whether they share its loss."""
         episode = self.episode
         is_loss = episode and episode.cause.kind in UNDER_THE_CURVE and not episode.check.refuted
         self.alarmed_loss = episode.cause.loss if episode and is_loss else 0.0
 
     def is_changed_by(self, report: TurbineReport) -> bool:
-        """Whether a report has anything for it beside the hour's rows."""
+        """Whether a report changes its finding, statuses, conditions or rated power."""
         says_more = report.finding or report.alarm or report.statuses or report.conditions != self.conditions
         return bool(says_more or self.own or self.statuses or 0 < report.rated_power != self.rated_power)
-
-    def open_alarms(self, name: str) -> tuple[AlarmEvent, ...]:
-        return tuple(alarm.event(name) for alarm in self.alarms.open.values())
 
     @property
     def _follows_the_wind(self) -> bool:

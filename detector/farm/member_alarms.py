@@ -105,9 +105,8 @@ class MemberAlarms:
             finding = replace(shown.finding, ended=episode.cause.ended)
         if member.own is None:  # otherwise the turbine counts it
             member.alarms.count(episode.lost_kwh - before)
-        self._publish(
-            name, PERFORMANCE, with_cause(finding, shown.finding if shown else None, member.conditions), time, out
-        )
+        finding = with_cause(finding, shown.finding if shown else None, member.conditions)
+        self._publish(name, PERFORMANCE, finding, time, out)
 
     def _begin(self, name: str, member: Member, found: Finding, time: float) -> Episode:
         """A new episode. If an open step in heading turns out to be its cause, that alarm goes on as this one."""
@@ -197,7 +196,7 @@ class MemberAlarms:
         member.last_loss_cleared = min(member.last_loss_cleared, time)
 
     def _take_over(self, member: Member, report: TurbineReport, alarm: AlarmEvent, out: Output) -> TurbineReport:
-        """Read a report that has an alarm, and go on under that alarm's id if it was published before this farm."""
+        """Adopt the id of an alarm that an earlier release, or the turbine as a farm of one, has published."""
         finding = report.finding or verbatim(alarm)
         if member.episode and member.episode.id != alarm.id and finding.source:  # it has been a farm of one meanwhile
             self._clear(report.turbine, PERFORMANCE, report.time, "reconfigured", out)
@@ -226,7 +225,7 @@ class FarmOfOne:
             self._alarms.apply(report, out)
 
     def open_alarms(self) -> tuple[AlarmEvent, ...]:
-        return self.member.open_alarms(self._name) if self.member else ()
+        return self.member.alarms.events(self._name) if self.member else ()
 
     @cached_property
     def _alarms(self) -> MemberAlarms:

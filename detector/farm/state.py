@@ -74,7 +74,7 @@ class FarmState:
 
 
 class MembersPart(Stored):
-    """Changes with every hour."""
+    """The part that changes with every hour."""
 
     clock: float
     too_large: bool
@@ -84,7 +84,7 @@ class MembersPart(Stored):
 
 
 class LearnedPart(Stored):
-    """Changes once a day."""
+    """The part that changes once a day."""
 
     names: list[str]
     offsets: StoredOffsets
@@ -117,7 +117,7 @@ def save(state: FarmState) -> dict[str, bytes]:
 
 
 def load(pieces: Mapping[str, bytes]) -> FarmState:
-    """Raises `UnreadableState`."""
+    """Rebuild a farm's state from the pieces of any release. Raises `UnreadableState`."""
     live, learned = _open(pieces, "members", MembersPart), _open(pieces, "learned", LearnedPart)
     waiting = _open(pieces, "waiting", list[TurbineReport])
     incidents = IncidentTracker(sizes=[(-inf, len(learned.names))])
@@ -145,7 +145,7 @@ def save_alone(member: Member) -> dict[str, bytes]:
 
 
 def load_alone(parts: Mapping[str, bytes]) -> Member | None:
-    """Raises `UnreadableState`."""
+    """The stored farm of a lone turbine, if it has one. Raises `UnreadableState`."""
     return recast(open_part(parts, ALONE, StoredMember, FARM_STEPS), Member) if ALONE in parts else None
 
 

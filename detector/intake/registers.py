@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from detector.intake.reading import Reading
 from detector.records import HOUR
-from detector.signals import RANGES, Record
+from detector.signals import RANGES, Record, clip
 
 # What a register of 16 or 32 bits wraps at, and its last digit, with each usual scale.
 WRAPS = tuple((2**bits * digit, digit) for bits in (16, 32) for digit in (0.001, 0.01, 0.1, 1.0, 10.0))[1:]
@@ -99,7 +99,7 @@ class PowerScaleCheck:
             self.odd_since, self.has_missed = reading.time, False
         self.last_odd, rated = reading.time, reading.rated_power
         if has_no_curve := isnan(expected):
-            expected = rated * (min(reading.wind_speed, RATED_WIND) / RATED_WIND) ** 3
+            expected = rated * (clip(reading.wind_speed, 0.0, RATED_WIND) / RATED_WIND) ** 3
             sigma = CUBIC_ERROR * expected
         if self.scale < 1.0 and reading.power > expected + MAX_EXCESS * rated:
             self.scale, self.run = 1.0, []

@@ -5,6 +5,7 @@ from math import erfc, exp, isnan, log, nan, sqrt
 
 from msgspec.structs import replace
 
+from detector.curve.bins import BIN_WIDTH, COMPLETE_BIN
 from detector.curve.expectation import Expectation
 from detector.cusum import Mark
 from detector.intake.reading import Reading
@@ -15,7 +16,6 @@ from detector.rules.rule import Context, Rule
 FISHER_LEVEL = 0.008
 LOW = -2.0  # standard deviations of a bin
 IN_A_ROW = 3  # records
-FULL_BIN = 3  # records: IEC 61400-12-1 calls a bin complete with 30 minutes of data
 # Our reading of the papers.
 RECOVERY_RECORDS = 6
 RECENT_RECORDS = 36
@@ -77,11 +77,11 @@ class BinnedCurve(Baseline):
 
     def signals(self, expected: Expectation) -> bool:
         if not isnan(z := _binned_z(expected)):
-            self.recent = [*self.recent[1 - RECENT_RECORDS :], (round(expected.curve_wind * 2), z)]
+            self.recent = [*self.recent[1 - RECENT_RECORDS :], (round(expected.curve_wind / BIN_WIDTH), z)]
         bins: dict[int, list[float]] = {}
         for index, value in self.recent:
             bins.setdefault(index, []).append(value)
-        low = [sum(values) / len(values) < LOW for values in bins.values() if len(values) >= FULL_BIN]
+        low = [sum(values) / len(values) < LOW for values in bins.values() if len(values) >= COMPLETE_BIN]
         return bool(low) and 2 * sum(low) >= len(low)
 
 

@@ -85,7 +85,7 @@ class RuleEngine:
         self.consult(())
 
     def consult(self, log: Sequence[Status]) -> None:
-        """Explain alarms by this status log too."""
+        """Set the status log that alarms quote, beside the periods of the settings and operators' plans."""
         statuses, plans = [*log, *self._settings.statuses], list(self._state.plans.values())
         self.alarms.explainer = Explainer(statuses + plans, self._state.recorded, self._settings.status_categories)
 
@@ -153,7 +153,7 @@ class RuleEngine:
         state.recorded[:] = [status for status in state.recorded if status.start < time]
 
     def skip_to(self, time: float) -> None:
-        """Take the time up to this record for no silence, as its records came earlier."""
+        """Count no silence up to `time`, as the records of that span have been seen before."""
         self._state.silence.last_data = time
 
     def _on_gap_fill(self, reading: Reading, out: Output) -> None:

@@ -1,4 +1,4 @@
-"""A trouble that comes and goes, such as a flapping link, is one alarm that says how often."""
+"""Counts the spells of a trouble that comes and goes, such as a flapping link, so that it makes one alarm."""
 
 from dataclasses import dataclass
 from math import inf, log

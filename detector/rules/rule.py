@@ -1,4 +1,4 @@
-"""What a rule is shown, and what it may answer."""
+"""The base class of rules, with the context that they get and the hint that they may return."""
 
 from dataclasses import dataclass
 from enum import Enum

@@ -28,6 +28,8 @@ UNTELLING = frozenset({"curtailed", "missing", "out_of_range", "frozen", "invent
 
 @dataclass(slots=True)
 class Stopped(Rule):
+    """Finds a standstill in good wind. A calm does not end it, and a storm does not count towards it."""
+
     since: float = inf
     hours: float = 0.0  # stood still in good wind
     lost_kwh: float = 0.0
@@ -36,6 +38,7 @@ class Stopped(Rule):
     restarted: int = 0
     active: bool = False
     trickle: float = 0.0  # kW that its meter may show in this stop
+    other_hours: float = 0.0  # of the stop's other records: in calms, storms and failed starts
 
     def update(self, reading: Reading, expected: Expectation, context: Context) -> Finding | None:
         wind, settings = reading.wind_speed, context.settings
@@ -44,23 +47,22 @@ class Stopped(Rule):
             if not self.hours:
                 return None
             # A slow logger's record of full power stands for several periods of running.
-            is_full = reading.power >= FULL_POWER * expected.power
+            is_full = reading.power >= FULL_POWER * _possible_power(reading, expected)
+            self.other_hours += reading.hours
             self.restarted += max(round(reading.hours * HOUR / PERIOD), 1) if is_full else 1
             if not self.active or self.restarted >= RESTART_RECORDS:
-                self.since, self.hours, self.lost_kwh, self.active = inf, 0.0, 0.0, False
-                self.trickle = 0.0
+                self._forget()
         elif expected.status not in UNTELLING:
             self.storm = wind >= settings.cut_out - (RESTART_MARGIN if self.storm else STORM_MARGIN)
-            is_beyond_curve = isnan(expected.power) and expected.curve is not None and wind >= FULL_WIND
-            power = reading.rated_power if is_beyond_curve else expected.power
-            self._stand(reading, power, expected.status, context)
+            self._stand(reading, _possible_power(reading, expected), expected.status, context)
         if not self.active:
             return None
-        seconds, wind = seconds_since(self.since, reading), self.wind_speed
         return Finding(
-            *("stopped", "standstill", self.since, seconds, 1.0, self.lost_kwh),
-            evidence={"wind_speed": round(wind, 1)},
-            details={"wind_speed": wind},
+            *("stopped", "standstill", self.since, seconds_since(self.since, reading), 1.0, self.lost_kwh),
+            evidence={
+                "wind_speed": round(self.wind_speed, 1),
+                "recorded_hours": round(self.hours + self.other_hours, 2),
+            },
             windy_hours=self.hours,
             ended=reading.time if self.restarted else nan,
         )
@@ -80,8 +82,20 @@ class Stopped(Rule):
             self.active = self.active or self.hours * 60 > context.settings.alarms.stopped_minutes - 1
             if self.active and status == "not_producing":
                 self.trickle = max(self.trickle, TRICKLE_MARGIN * reading.power)
-        elif not self.active:
-            self.since, self.hours, self.lost_kwh = inf, 0.0, 0.0
+        elif self.active:
+            self.other_hours += reading.hours
+        else:
+            self._forget()
+
+    def _forget(self) -> None:
+        self.since, self.active = inf, False
+        self.hours = self.other_hours = self.lost_kwh = self.trickle = 0.0
+
+
+def _possible_power(reading: Reading, expected: Expectation) -> float:
+    """The expected power, or rated power in a strong wind that the curve has not learned yet."""
+    is_beyond_curve = isnan(expected.power) and expected.curve is not None and reading.wind_speed >= FULL_WIND
+    return reading.rated_power if is_beyond_curve else expected.power
 
 
 def is_presumed_outage(

@@ -116,7 +116,10 @@ class Yaw(Rule):
     def _follow(self, error: float, least: float) -> None:
         if abs(error) > IN_LINE * least:
             self.recovered = max(0, self.recovered - RELAPSE)
-            self.test.average(error, 1.0, ANGLE_MEMORY)
+            # The wind may swing past a stuck nacelle, and errors to both sides must not cancel.
+            if abs(error) > least:
+                self.test.mean = copysign(self.test.mean, error)
+            self.test.average(copysign(error, self.test.mean), 1.0, ANGLE_MEMORY)
         else:
             self.recovered += 1
         # The wind may swing back to a stuck nacelle by itself. That mends nothing.

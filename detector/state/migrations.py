@@ -97,14 +97,8 @@ def _from_3(part: str, value: Any) -> Any:
     alarms[:] = {key: _alarm_from_3(alarm) for key, alarm in alarms[0].items()}, *alarms[1:3]
     for rule in filter(None, (rules["lost_power"], rules["overperformance"])):
         *sums, _, size, mass, level, onset, active = rule[0]
-        rule[0] = [
-            [[total, onset if total else None] for total in sums] if onset else [],
-            active,
-            size,
-            mass,
-            _IDLE,
-            level,
-        ]
+        tests = [[total, onset if total else None] for total in sums] if onset else []
+        rule[0] = [tests, active, size, mass, _IDLE, level]
     if yaw := rules["yaw_misalignment"]:
         total, onset, angle, count = yaw[:4]
         yaw[:4] = [[abs(total), onset, count, angle, -1 if total < 0 else 1]]
@@ -126,23 +120,8 @@ def _shift_from_2(test: list[Any]) -> list[Any]:
     starts, called = rest or ([], nan)
     marks = [[time, lost_then + made_then, lost_then] for time, lost_then, made_then in starts or [(since, 0, 0)] * 3]
     tests = [[total, mark] for total, mark in zip(sums, marks, strict=True)] if evidence and not active else []
-    return [
-        tests,
-        active,
-        size,
-        mass,
-        _IDLE,
-        evidence,
-        since,
-        called,
-        hours,
-        lost,
-        made,
-        normal,
-        wind,
-        wind_mass,
-        anemometer,
-    ]
+    bank = [tests, active, size, mass, _IDLE]
+    return [*bank, evidence, since, called, hours, lost, made, normal, wind, wind_mass, anemometer]
 
 
 def _member_from_2(member: list[Any]) -> list[Any]:
@@ -162,20 +141,8 @@ def _member_from_2(member: list[Any]) -> list[Any]:
     heading[0] = [total, [began] if total else None, mass, size, side]
     tests = _shift_from_2(loss), _shift_from_2(gain), heading
     cleared = manager[3] if len(manager) > 3 else -inf
-    return [
-        [alarms, extra_kwh, extra_kwh],
-        *tests,
-        *plain,
-        own,
-        episode,
-        last_event,
-        cleared,
-        *told,
-        alarmed,
-        slow,
-        frost,
-        site,
-    ]
+    manager = [alarms, extra_kwh, extra_kwh]
+    return [manager, *tests, *plain, own, episode, last_event, cleared, *told, alarmed, slow, frost, site]
 
 
 def _farm_from_2(part: str, value: Any) -> Any:

@@ -12,7 +12,7 @@ import numpy as np
 
 from detector.behaviour.controls import ControlWatch
 from detector.behaviour.temperatures import TemperatureWatch
-from detector.curve.site import SiteEffects
+from detector.curve.site import Floats, SiteEffects
 from detector.gp.fitting import SolverName
 from detector.gp.kernels import KernelName
 from detector.rules.engine import BASELINES, RULES
@@ -57,12 +57,12 @@ class Model(Stored):
     refits: int
     learned: int
     borrowed: bool
-    reference: list[float]
+    reference: Floats
     reference_records: list[int] = msgspec.field(default_factory=list)
 
 
 class LivePart(Stored):
-    """Changes with every record."""
+    """The part that changes with every record."""
 
     state: StoredState
     rules: StoredRules
@@ -74,7 +74,7 @@ HeldPart = dict[str, bytes]  # by mode: some older held records, as detector/cur
 
 
 class ModelPart(Stored):
-    """Changes at a refit."""
+    """The part that changes at a refit."""
 
     models: dict[str, Model]
     learned_with: dict[str, str]

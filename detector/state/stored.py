@@ -39,7 +39,7 @@ def save(state: State) -> dict[str, bytes]:
 
 
 def load(parts: Mapping[str, bytes]) -> State:
-    """Raises `UnreadableState`."""
+    """Rebuild a turbine's state from the parts of any release. Raises `UnreadableState`."""
     live, model = open_part(parts, "live", schema.LivePart, STEPS), open_part(parts, "model", schema.ModelPart, STEPS)
     pages = [open_part(parts, _page_name(number), schema.HeldPart, STEPS) for number in range(live.pages)]
     try:

@@ -143,6 +143,27 @@ def test_a_stuck_nacelle_stays_in_alarm_while_the_wind_swings_past_it(watch):
     assert hours_in(out.alarms[-1]) > 70
 
 
+def test_yaw_errors_to_both_sides_do_not_cancel(watch):
+    swung = during(during(MONTH, 6, turned(25)), 2, turned(-25), ONSET + 6 * HOUR)
+    assert watch(swung).alarms[-1].evidence["yaw_error"] == pytest.approx(-25, abs=3)
+
+
+def test_a_stop_says_if_most_of_it_has_no_records(watch):
+    stood = during(MONTH, 12, lambda _: {"power": 0.0, "wind_speed": 9.0 + _.wind_speed / 100})
+    whole, holed = (
+        [event for event in watch(records).alarms if event.kind == "stopped"][-1].message
+        for records in (stood, during(stood, 10, None, ONSET + 2 * HOUR))
+    )
+    assert "records" not in whole
+    assert holed.endswith("Only 2 h of it has records.")
+
+
+def test_full_power_in_a_wind_beyond_the_curve_ends_a_slow_logger_s_stop(watch):
+    stood = during(MONTH[::3], 3, lambda record: {"power": 0.0, "wind_speed": 9 + record.wind_speed / 100})
+    gale = during(stood, 3, lambda r: {"power": RATED - r.yaw_error, "wind_speed": 9 + r.wind_speed}, ONSET + 3 * HOUR)
+    assert [hours_in(event) for event in watch(gale).alarms if event.state == "cleared"] == [3]
+
+
 def test_an_offset_between_two_directions_is_learned_and_a_change_in_it_is_not(watch):
     offset = [replace(r, yaw_error=nan, nacelle_direction=(r.nacelle_direction + 140) % 360) for r in MONTH]
     assert watch(offset).alarms == []

@@ -2,7 +2,7 @@
 
 from math import isfinite
 
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import settings as examples
 from hypothesis import strategies as st
 from msgspec.structs import replace
@@ -68,6 +68,7 @@ DAMAGE = st.tuples(st.integers(0, len(RECORDS)), st.integers(1, 200), st.sampled
 
 
 @examples(max_examples=60)
+@example([(98, 35, "wind_speed", -1e157)], {})
 @given(st.lists(DAMAGE, max_size=5), st.sampled_from([{}, {"rated_power": None}, {"regulation": "stall"}]))
 def test_any_numbers_are_accounted_for_and_alarms_keep_their_order(damage, given):
     records = list(RECORDS)

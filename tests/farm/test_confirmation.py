@@ -7,7 +7,9 @@ import pytest
 from msgspec.structs import replace
 
 from curvewatch.simulator import simulate
+from detector.alarms.wording import describe
 from detector.farm.confirmation import CLEAR_LOSS_COST
+from detector.records import DAY, Finding
 from tests.detector.turbines import settings
 from tests.farm.farms import NAMES, ONSET, START, fault, judge, reports_of, told
 
@@ -72,6 +74,14 @@ def test_a_new_transfer_function_on_every_anemometer_puts_nobody_behind_its_neig
     _, out = judge([each for name in NAMES for each in reading_high(name)])
     assert not [event for event in out.alarms if "Behind its neighbours" in event.message]
     assert (out.incidents[-1].evidence["cause"], out.incidents[-1].turbines) == ("anemometers", 4)
+
+
+def test_a_small_loss_that_most_neighbours_have_an_alarm_for_is_not_worded_as_behind_them():
+    last = Finding("underperformance", "behind_neighbours", 0, DAY, 0.07, 900, {"neighbours": "T01, T02"})
+    shared = replace(last, evidence=last.evidence | {"neighbour_loss": 0.07}, is_farm_wide=True)
+    assert describe(last).startswith("Behind its neighbours (T01, T02)")
+    assert describe(shared).startswith("Under its power curve")
+    assert "Its neighbours share the loss. They (T01, T02) have lately lost 7%." in describe(shared)
 
 
 @pytest.mark.parametrize("is_real", [True, False], ids=["a loss", "high anemometers"])

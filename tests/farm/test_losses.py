@@ -127,10 +127,11 @@ def hour(lost_kwh, made_kwh, loss=0.15):
     )
 
 
-def test_a_sudden_loss_is_not_dated_from_the_poor_days_before_it():
+@pytest.mark.parametrize("poor", [0.04, 0.05])
+def test_a_sudden_loss_is_not_dated_from_the_poor_days_before_it(poor):
     shift = LossCusum()
     for time in range(44):
-        shift.update(time, hour(40, 960, loss=0.04) if time < 40 else hour(250, 750, loss=0.25), 1.0, 1.0, 1.0)
+        shift.update(time, hour(40, 960, loss=poor) if time < 40 else hour(250, 750, loss=0.25), 1.0, 1.0, 1.0)
     assert (shift.active, shift.since, shift.lost_kwh, shift.made_kwh) == (True, 40, 1000, 3000)
 
 

@@ -3,7 +3,7 @@
 from math import isnan
 
 from detector.alarms.wording.behaviour import in_the_past
-from detector.alarms.wording.phrases import cause_of, duration, turn
+from detector.alarms.wording.phrases import cause_of, duration, turn, unrecorded
 from detector.alarms.wording.signals import failed_sensors
 from detector.kinds import KINDS, Reason
 from detector.records import AlarmEvent
@@ -40,8 +40,8 @@ def account(event: AlarmEvent) -> str:
     >>> account(AlarmEvent("1", "T1", 18000, "cleared", "stopped", "critical", 0, "", 1, 6189, {}, ended=16800))
     'Stood for 4 h 40 min; 6,189 kWh lost.'
     """
-    facts, ended = event.evidence, event.time if isnan(event.ended) else event.ended
-    text = f"{_trouble(event)} for {duration(max(ended - event.since, 0))}"
+    facts, seconds = event.evidence, max((event.time if isnan(event.ended) else event.ended) - event.since, 0)
+    text = f"{_trouble(event)} for {duration(seconds)}"
     if event.kind == "stopped" and "wind_speed" in facts:
         text += f" in {facts['wind_speed']:.0f} m/s of wind"
     if "farm_wide" in facts:
@@ -49,6 +49,7 @@ def account(event: AlarmEvent) -> str:
     cause = "cause" in facts and (cause_of(event.kind, str(facts["cause"]))[0] or COOLING)
     sentences = [
         text + (f"; {event.lost_energy_kwh:,.0f} kWh lost." if event.lost_energy_kwh >= 1 else "."),
+        unrecorded(facts, seconds).strip(),
         cause and f"The likely cause was {cause}.",
         "status" in facts and f'Status: "{facts["status"]}".',
         OUTCOMES.get(str(facts.get("outcome"))),

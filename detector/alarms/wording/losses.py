@@ -1,8 +1,6 @@
 """Messages of open alarms on power (too little, too much or none) and on the nacelle's direction."""
 
-from datetime import UTC, datetime
-
-from detector.alarms.wording.phrases import MEASURABLE_LOSS, advice, cost, energy, lasted, turn
+from detector.alarms.wording.phrases import MEASURABLE_LOSS, advice, cost, energy, lasted, turn, unrecorded
 from detector.records import Finding
 
 _AWAITS = {
@@ -15,7 +13,7 @@ MIN_SHARED = 0.35  # of the loss that the message quotes: the neighbours must sh
 def beside_neighbours(finding: Finding) -> str:
     """Sentences on what the neighbours did meanwhile and what their power says, if the farm has looked."""
     evidence, text = finding.evidence, " Its neighbours share the loss." if _is_farm_wide(finding) else ""
-    if "neighbour_loss" in evidence and finding.symptom != "behind_neighbours":
+    if "neighbour_loss" in evidence and (finding.is_farm_wide or finding.symptom != "behind_neighbours"):
         theirs = _fact(finding, "neighbour_loss")
         did = (
             f"{'lost' if theirs > 0 else 'gained'} {abs(theirs):.0%}"
@@ -44,18 +42,16 @@ def _under_curve(finding: Finding) -> str:
     return f"Under its power curve for {lasted(finding)}; {cost(finding)}.{lately} {action}"
 
 
-def _baseline(finding: Finding) -> str:
-    return f"Under its power curve for {lasted(finding)}; {cost(finding)}. Check the yaw."
-
-
 def _behind_neighbours(finding: Finding) -> str:
+    if finding.is_farm_wide:  # then it is behind nobody
+        return _under_curve(finding)
     action = advice(finding) if finding.cause else "Check the pitch calibration, the blades and the anemometer."
     return f"Behind its neighbours ({finding.evidence['neighbours']}) for {lasted(finding)}; {cost(finding)}. {action}"
 
 
 def _ice(finding: Finding) -> str:
     cold = _fact(finding, "temperature")
-    return f"Under its power curve for {lasted(finding)} at {cold:.1f} °C; {cost(finding)}. {advice(finding)}"
+    return f"Under its power curve for {lasted(finding)} at {cold:z.1f} °C; {cost(finding)}. {advice(finding)}"
 
 
 def _derate(finding: Finding) -> str:
@@ -80,7 +76,8 @@ def _over_curve(finding: Finding) -> str:
 
 def _standstill(finding: Finding) -> str:
     costs = f"; {energy(finding)}" if finding.lost_kwh else ""
-    return f"No power for {lasted(finding)} in {_fact(finding, 'wind_speed'):.0f} m/s of wind{costs}. {advice(finding)}"
+    seen = f"No power for {lasted(finding)} in {_fact(finding, 'wind_speed'):.0f} m/s of wind{costs}."
+    return f"{seen}{unrecorded(finding.evidence, finding.duration)} {advice(finding)}"
 
 
 def _vane_error(finding: Finding) -> str:
@@ -100,15 +97,15 @@ def _slipped_vane(finding: Finding) -> str:
 
 def _heading_step(finding: Finding) -> str:
     return (
-        f"{_turned(finding)}. Either the vane has slipped or north was reset, and power has not yet told which. "
-        f"{advice(finding)}"
+        f"{_turned(finding)} for {lasted(finding)}. Either the vane has slipped or north was reset, and power has not "
+        f"yet told which. {advice(finding)}"
     )
 
 
 def _encoder_step(finding: Finding) -> str:
     return (
-        f"{_turned(finding)}. A rotor could not run so far off the wind, so the yaw encoder has jumped or north was "
-        "reset. Ask whether it was worked on, and set its north again."
+        f"{_turned(finding)} for {lasted(finding)}. A rotor could not run so far off the wind, so the yaw encoder has "
+        "jumped or north was reset. Ask whether it was worked on, and set its north again."
     )
 
 
@@ -125,13 +122,12 @@ def _off_the_wind(finding: Finding) -> str:
 
 def _turned(finding: Finding) -> str:
     shift, neighbours = turn(_fact(finding, "heading_shift")), finding.evidence["neighbours"]
-    when = datetime.fromtimestamp(finding.since, UTC)
-    return f"Its direction turned {shift} against its neighbours ({neighbours}) on {when:%Y-%m-%d}"
+    return f"Its direction has stood turned {shift} against its neighbours ({neighbours})"
 
 
 BY_SYMPTOM = {
     "under_curve": _under_curve,
-    "baseline": _baseline,
+    "baseline": _under_curve,
     "behind_neighbours": _behind_neighbours,
     "ice": _ice,
     "derate": _derate,

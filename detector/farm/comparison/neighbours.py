@@ -1,7 +1,7 @@
-"""Chooses the few turbines that share each turbine's weather, with no coordinates.
+"""Chooses each turbine's neighbours by the correlation of their wind speeds, so that no coordinates are needed.
 
-Two turbines are alike when their wind speeds change together from hour to hour. Seasons and fronts are shared by a
-whole region, but such changes only by turbines that stand close.
+It correlates the changes from hour to hour. The speeds themselves correlate across a whole region, but their changes
+only between turbines that stand close.
 """
 
 import numpy as np
@@ -9,16 +9,16 @@ import numpy as np
 from detector.farm.comparison.hours import known
 from detector.gp.kernels import Array
 
-NEIGHBOURS = 4  # more add little, since the further ones share less
+NEIGHBOURS = 4  # for each turbine; further ones correlate less, and add little
 NONE = -1
 HISTORY_HOURS = 14 * 24
-MIN_HOURS_TO_CORRELATE = 60  # in which both ran
-MIN_CORRELATION = 0.25  # turbines of one flat site reach 0.55 to 0.85, and strangers 0
-STANDARD_ERRORS = 2.0  # by which a new neighbour must exceed that
-BETTER_BY = 0.1  # a neighbour's tables take weeks to learn, so it gives way only to a clearly better one
+MIN_HOURS_TO_CORRELATE = 60  # in which both turbines ran
+MIN_CORRELATION = 0.25  # turbines of one flat site reach 0.55 to 0.85, and those of different sites 0
+STANDARD_ERRORS = 2.0  # by which a new neighbour's correlation must exceed MIN_CORRELATION
+BETTER_BY = 0.1  # of correlation, to replace a neighbour: a new pair's tables take weeks to learn
 LONGEST_LAG = 14  # hours: the furthest that a time zone lies from UTC
-WEAK = 0.5  # a turbine that correlates better with another has that one's clock
-CLEARLY_BETTER = 0.2  # wind that takes a while to cross the farm also correlates at an hour's lag, but not by so much
+WELL_CORRELATED = 0.5  # two turbines that reach it stand on one site, and their clocks agree
+CLEARLY_BETTER = 0.2  # of correlation, for a lag to be a clock error and not the wind's travel across the farm
 
 
 def choose_neighbours(winds: Array, present: Array | None = None) -> Array:
@@ -35,7 +35,7 @@ def choose_neighbours(winds: Array, present: Array | None = None) -> Array:
     chosen = np.full((NEIGHBOURS, winds.shape[1]), NONE, np.int32) if present is None else present.copy()
     for member, own in enumerate(chosen.T):
         measured = np.where(hours[member] >= MIN_HOURS_TO_CORRELATE, correlations[member], np.nan)
-        # A neighbour that has been stopped keeps its place until another wants it.
+        # A neighbour with too few hours to measure counts as barely good enough, so a better one can replace it.
         scores = np.where(own == NONE, -np.inf, np.where(np.isnan(measured[own]), MIN_CORRELATION, measured[own]))
         own[scores < MIN_CORRELATION / 2] = NONE
         proven = measured - margins[member] >= MIN_CORRELATION
@@ -51,7 +51,7 @@ def follow_farm(winds: Array) -> Array:
     changes = _wind_changes(winds)
     others = (known(changes).sum(1, keepdims=True) - known(changes)) / (np.isfinite(changes).sum(1, keepdims=True) - 1)
     correlations, hours = map(np.diagonal, _correlate(changes, others))
-    follows: Array = (hours >= MIN_HOURS_TO_CORRELATE) & (correlations >= WEAK)
+    follows: Array = (hours >= MIN_HOURS_TO_CORRELATE) & (correlations >= WELL_CORRELATED)
     return follows
 
 
@@ -66,7 +66,7 @@ def clock_errors(winds: Array, before: Array) -> Array:
     measured = hours >= MIN_HOURS_TO_CORRELATE
     unshifted = np.where(measured, correlations, 0.0).max(1)
     errors: Array = np.where(measured.any(1), 0.0, before)
-    weak = np.flatnonzero(unshifted < WEAK)
+    weak = np.flatnonzero(unshifted < WELL_CORRELATED)
     if len(weak) and len(errors) > 1:
         best = np.maximum(unshifted[weak] + CLEARLY_BETTER, MIN_CORRELATION)
         for lag in (*range(-LONGEST_LAG, 0), *range(1, LONGEST_LAG + 1)):

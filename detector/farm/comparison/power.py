@@ -1,8 +1,8 @@
-"""Power to power: what the neighbours' power says that a member should have made. It uses no anemometer.
+"""Predicts a turbine's power from its neighbours' power, with no anemometer (the power-to-power method).
 
 This is the side-by-side method of upgrade assessments, learned as it goes. For each pair it keeps the ratio of the
-two powers by the neighbour's power level, and a factor on that by the neighbour's wind direction, for wakes. In go a
-day's rows, and out comes each hour's shortfall, with what is needed to give a sum of them an uncertainty.
+two powers by the neighbour's power level, and a factor on that by the neighbour's wind direction, for wakes. From a
+day's rows it gives each hour's shortfall, and what is needed for the uncertainty of their sum.
 
 The mean of the farm's other healthy turbines is learned as one more neighbour. It stands in when all are in alarm.
 """
@@ -60,7 +60,7 @@ class PowerComparison:
         self._scaled = self._theirs * self._ratio(tables.power_levels, self._level, LEVEL_PRIOR)
 
     def hourly(self) -> Array:
-        """The layers, by hours, by members."""
+        """SHORTFALL, EXPOSED, COMPARED and MADE, each as hours by members."""
         tables, own = self._tables, self._own
         factor = np.where(self._by_sector, self._ratio(tables.power_sectors, self._sector, SECTOR_PRIOR), 1.0)
         is_ready = tables.power_levels[1][..., self._places].sum(0) >= READY * self._peak
@@ -146,7 +146,7 @@ def uncertainty(tables: Tables, place: int, exposed: float, squares: float) -> f
 
 
 def _variance(tables: Tables) -> Array:
-    """Of a day's shortfall, over its hours' squared exposed energies. So it allows for hours that share weather."""
+    """The variance of a shortfall for each squared kWh exposed. It is measured on days, as hours share weather."""
     _, square, days, _ = tables.power_scale
     variance: Array = (square * days + FIRST_SCATTER**2 * FIRST_DAYS) / (days + FIRST_DAYS)
     return variance

@@ -1,7 +1,7 @@
 """Compares each turbine's hours with those of its reference neighbours, and learns what is usual.
 
-In go a farm's hourly means. Out come, for each turbine and hour, its loss, wind speed and direction less what its
-neighbours predict. The tests of the farm stage watch those residuals.
+A residual is a turbine's hourly loss, wind speed or direction less what its neighbours predict. The tests of the farm
+stage watch those residuals.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""All that a farm has learned of its members. It changes once a day."""
+"""The arrays that a farm learns about its turbines, which change once a day."""
 
 from dataclasses import dataclass, fields
 
