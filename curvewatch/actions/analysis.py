@@ -1,4 +1,4 @@
-"""What hindsight says of a fleet: the ranking, the work list, and the effects of dated changes."""
+"""Analyses a fleet's past records: the ranking, the work list, and the effects of dated changes."""
 
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
@@ -15,7 +15,7 @@ from detector.records import PERIOD
 
 
 class Analysis:
-    """Works out each part when it is first asked for, as of the end of the accounts' period.
+    """A fleet's ranking, work list and uplifts at the end of the accounts' period, each computed on first use.
 
     It speaks only of the turbines `shown`, by default all. The others serve as their siblings and references.
     """

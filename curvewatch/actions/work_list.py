@@ -121,7 +121,7 @@ def open_work(run: TurbineRun) -> list[WorkItem]:
 
 
 def ranked(items: Iterable[WorkItem]) -> list[WorkItem]:
-    """By the energy that the evidence supports: the lower end of a year's, and then a day's. Stops come last."""
+    """Sort jobs by the lower end of their yearly energy, and then by their daily energy. Stops come last."""
 
     def key(item: WorkItem) -> tuple[object, ...]:
         amounts = item.low, item.mwh_per_year, item.mwh_per_day, item.kind == "overheating", isnan(item.high), item.high

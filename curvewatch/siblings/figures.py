@@ -15,9 +15,9 @@ from curvewatch.report.html import moment
 from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.siblings.groups import MIN_RECORDS, sibling_groups
 from curvewatch.siblings.ranking import TITLES, Standing
-from curvewatch.siblings.settings import FINE_QUANTILE, pitch_of
+from curvewatch.siblings.settings import FINE_QUANTILE
 from curvewatch.uplift.changes import was_set_back
-from curvewatch.uplift.records import Window
+from curvewatch.uplift.records import Window, wrapped
 from detector.records import DAY, PERIOD
 from detector.signals import speed_label
 
@@ -109,7 +109,7 @@ def _operating_curve(own: Periods, signal: str, span: Window) -> Floats:
     curve = np.full(LOAD_BINS, np.nan)
     if column in own.run.table:
         values, load = own.run.table[column].to_numpy()[rows], own.power[rows] / own.rated_power
-        values, quantile = (pitch_of(values), FINE_QUANTILE) if signal == "pitch" else (values, 0.5)
+        values, quantile = (wrapped(values), FINE_QUANTILE) if signal == "pitch" else (values, 0.5)
         known = np.isfinite(values) & (load > LOAD_STEP / 2) & (load < LOAD_STEP * LOAD_BINS)
         bins, values = (load[known] / LOAD_STEP).astype(int), values[known]
         counts = np.bincount(bins, minlength=LOAD_BINS)

@@ -91,7 +91,7 @@ def inliers(values: Floats, sd: float) -> Mask:
 
 
 def spread_of(values: Floats, prior_sd: float, prior_weight: float) -> Spread:
-    """The mean of the values without outliers, and how far one more would lie from it.
+    """The mean of the values without outliers, and the standard deviation of a further value about it.
 
     A few turbines say little of their own scatter, so it is pooled with `prior_sd`, as if `prior_weight` more had
     shown that.

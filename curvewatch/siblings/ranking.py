@@ -94,7 +94,7 @@ def rank(group: Mapping[str, Turbine], neighbours: Mapping[str, Sequence[str]], 
 
 
 def in_order(standings: Sequence[Standing]) -> list[Standing]:
-    """By farm; in each, first those that are behind, and then by the energy at stake."""
+    """Sort by farm, with those that are behind first, and then by shortfall."""
     return sorted(
         standings,
         key=lambda each: (

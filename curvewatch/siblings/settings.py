@@ -18,7 +18,7 @@ from curvewatch.siblings.groups import (
     top_power,
     wind_ratio,
 )
-from curvewatch.uplift.records import Turbine, Window
+from curvewatch.uplift.records import Turbine, Window, wrapped
 from detector.curve.bins import BIN_WIDTH
 from detector.records import DAY, HOUR
 
@@ -72,13 +72,8 @@ class OddSetting(NamedTuple):
         return f"Its {self.setting.name} is {own}, and its siblings' is {'at least ' * self.is_bound}{usual}."
 
 
-def pitch_of(recorded: Floats) -> Floats:
-    """Pitch in degrees, as some controllers write −1° as 359°."""
-    return (recorded + 180) % 360 - 180
-
-
 def _fine_pitch(records: Records) -> float:
-    pitch = pitch_of(records.turbine.periods.column("raw_pitch"))
+    pitch = wrapped(records.turbine.periods.column("raw_pitch"))
     return _latest(records, at_part_load(records.turbine), pitch, FINE_QUANTILE)
 
 

@@ -81,14 +81,14 @@ class Uplift:
 
     @property
     def anemometer_moved(self) -> bool:
-        """Whether its own curve tells another story than its references do, or shows under half of a clear change."""
+        """Whether its own curve disagrees with its references, or shows under half of a clear change."""
         estimate = self.estimate
         is_unconfirmed = estimate.is_significant and self.own_curve / estimate.share < 0.5
         return is_unconfirmed or abs(self.own_curve - estimate.share) > estimate.margin
 
     @property
     def days_to_wait(self) -> float:
-        """Until the interval would leave out zero, or be usefully narrow: 0 if it is, and NaN if a year will not do."""
+        """Days until the interval would exclude zero or be usefully narrow; NaN if a year will not do."""
         enough = max(abs(self.fit.share), USEFUL_MARGIN)
         return next((days for days in range(0, 366, 5) if self._margin_at(self.after.end + days * DAY) < enough), nan)
 

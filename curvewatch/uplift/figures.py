@@ -36,7 +36,7 @@ def over_time(uplift: Uplift, width: int = 1100) -> Markup:
 
 
 def by_load(uplift: Uplift) -> Markup:
-    """A better rotor gains below rated power and nothing at it. A meter's error shows at every load."""
+    """Plot the gain by load. A better rotor gains only below rated power, and a meter's error at every load."""
     sample, load = uplift.sample, (uplift.fit.baseline // LOAD_STEP).clip(0, 1 / LOAD_STEP - 1)
     before, after = (_excess(uplift, np.where(rows, load, nan)) for rows in (~sample.after, sample.after))
     x = number_axis("Predicted power (% of rated)", 0, 100)
@@ -49,7 +49,7 @@ def by_load(uplift: Uplift) -> Markup:
 
 
 def by_direction(uplift: Uplift) -> Markup | None:
-    """How far the two periods had the same winds."""
+    """Plot the wind directions of both periods."""
     sample, edges = uplift.sample, np.arange(0, 361, SECTOR)
     if not sample.direction.any():
         return None
@@ -64,7 +64,7 @@ def by_direction(uplift: Uplift) -> Markup | None:
 
 
 def year_on_year(years: Sequence[Year]) -> list[Markup]:
-    """A column for each turbine, with its years from left to right."""
+    """Plot each turbine's change since its first year."""
     names, last = list(dict.fromkeys(year.turbine for year in years)), max(year.number for year in years)
     place = np.array([names.index(year.turbine) + 0.2 + 0.6 * (year.number - 1.5) / (last - 1) for year in years])
     own = 100 * np.array([year.own_curve for year in years])

@@ -78,7 +78,8 @@ def effect_in_words(effect: Effect) -> str:
 
 
 def with_interval(estimate: Estimate | None) -> str:
-    """
+    """Write a share with its interval.
+
     >>> with_interval(Estimate(0.031, 0.04))
     '+3.1% (−0.9% to +7.1%)'
     """
@@ -94,7 +95,7 @@ def together(summaries: Sequence[Summary]) -> Estimate:
 
 
 def write_uplift(folder: Path, summaries: Sequence[Summary], refused: Mapping[str, str], notes: Sequence[str]) -> None:
-    """`refused` says why a turbine has no answer. A failure leaves earlier files as they were."""
+    """Write uplift.csv and uplift.html, both or neither. `refused` says why a turbine has no answer."""
     rows = list(map(_row, summaries))
     rows += ([name, *[nan] * 7, "", why] for name, why in refused.items())
     page = _render("uplift.html", summaries=summaries, together=together(summaries), refused=refused, notes=notes)

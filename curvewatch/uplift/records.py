@@ -161,7 +161,7 @@ def _common_direction(time: Floats, turbines: Sequence[Turbine]) -> Floats:
     if not counts.any():
         return np.zeros(len(time))
     table = (table - np.nan_to_num(_circular_median(table.T - table[:, counts.argmax()])))[:, counts > 0]
-    apart = pd.DataFrame(_wrap(table - _circular_median(table)[:, None]))
+    apart = pd.DataFrame(wrapped(table - _circular_median(table)[:, None]))
     weekly = apart.groupby(time // WEEK).transform("median").to_numpy()
     table -= np.where(np.abs(weekly) > NORTH_STEP, weekly, 0)
     return np.asarray(pd.Series(_circular_median(table)).ffill().bfill() % 360, float)
@@ -171,10 +171,11 @@ def _circular_median(table: Floats) -> Floats:
     """The median of each row of angles, in degrees, without their NaNs."""
     radians = np.radians(table, dtype=np.float32)
     mean = np.degrees(np.arctan2(np.nansum(np.sin(radians), axis=1), np.nansum(np.cos(radians), axis=1)))
-    ordered = np.sort(_wrap(table - mean[:, None]), axis=1)  # NaN sorts last
+    ordered = np.sort(wrapped(table - mean[:, None]), axis=1)  # NaN sorts last
     count, rows = np.isfinite(ordered).sum(axis=1), np.arange(len(table))
     return np.asarray(mean + (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2, float)
 
 
-def _wrap(degrees: Floats) -> Floats:
+def wrapped(degrees: Floats) -> Floats:
+    """The same angles within ±180°."""
     return np.asarray(degrees - 360 * np.rint(degrees / 360), float)

@@ -49,7 +49,7 @@ class Sample:
 
 
 class Fit(NamedTuple):
-    """`share` is the uplift. The arrays have an entry for each record of the sample."""
+    """A fitted uplift, as a `share` of energy. The arrays have an entry for each record of the sample."""
 
     share: float
     variance_before: float  # of `share`, from the scatter between the weeks of each period

@@ -38,7 +38,7 @@ def assess_work(
 
 
 def assess_changes(test: Turbine, farm: Mapping[str, Turbine]) -> Iterator[Effect]:
-    """Each change of the period against the time since the rotor's last, with up to a year on each side."""
+    """Assess each dated change of the period, from up to a year on each side and not past another change."""
     run = test.periods.run
     changes = known_changes(run)
     bounds = [each for each in changes if each.moves_power]

@@ -22,7 +22,7 @@ class Year(NamedTuple):
 
 
 def years_of(test: Turbine, farm: Mapping[str, Turbine]) -> list[Year]:
-    """Years count from its first record. A last year that is not over is set against the same season of the first."""
+    """Compare each later year with the first. One that is not over is set against the same season."""
     run, began, years = test.periods.run, float(test.periods.time[0]), []
     for number in count(2):
         start = began + (number - 1) * YEAR
