@@ -48,7 +48,8 @@ def print_runs(runs: Sequence["TurbineRun"], statuses: Counter[str], notes: Sequ
     histories: list[tuple[str, AlarmHistory | IncidentHistory]]
     histories = [(f"{each.latest.turbines} turbines", each) for each in incidents]
     histories += [(run.name, alarm) for run in runs for alarm in run.alarms if not alarm.incident]
-    if still_open := [pair for pair in histories if pair[1].is_open and not pair[1].is_false]:
+    still_open = [pair for pair in histories if pair[1].is_open and not pair[1].is_false]
+    if still_open and not any(run.is_past for run in runs):  # today's status says nothing of a past period
         say("\nOpen at the end of the records", style="bold")
         still_open.sort(key=lambda pair: pair[1].importance, reverse=True)
         _say_some([f"{name}  {each.kind}: {each.latest.message}" for name, each in still_open])

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from curvewatch.results.trace import records_table
 from detector.errors import BadInput
+from streams.wire import iso_time
 from tests.commands.support import TABLES, invoke, read
 from tests.detector.turbines import START, during, healthy, losing, turned
 from tests.support import curvewatch
@@ -54,6 +55,14 @@ def test_replay_keeps_the_contracts_with_any_number_of_jobs(farm, tmp_path):
         "actions.csv",
         *TABLES,
     }
+
+
+def test_only_a_period_that_reaches_the_last_record_lists_the_alarms_that_are_open_now(tmp_path):
+    farm = write(tmp_path / "farm.csv", during(healthy(12), 72, turned(30), START + 9 * DAY))
+    said = invoke("replay", farm, "--out", tmp_path, "--no-report", "--to", iso_time(START + 11 * DAY))
+    assert "1 yaw_misalignment" in said
+    assert "Open at the end" not in said
+    assert "Open at the end" in invoke("replay", farm, "--out", tmp_path, "--no-report", "--from", iso_time(START))
 
 
 def test_a_short_file_says_that_nothing_was_judged(tmp_path):
