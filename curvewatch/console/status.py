@@ -96,6 +96,12 @@ class Entry:
         return [each for each in self.turbines if each.back == inf]
 
     @property
+    def is_partly_back(self) -> bool:
+        """Whether some of an incident's turbines are back, and others not. Once it is over, `info` does not count."""
+        left = self.turbines_left
+        return len(left) < len(self.turbines) and any(self.history.is_open or each.stayed_down for each in left)
+
+    @property
     def turbines_late(self) -> list[IncidentTurbine]:
         """Those of an incident's turbines that are back, but stayed down after most or were notified by themselves."""
         usual = median_low([each.back for each in self.turbines] or [inf]) + RESTART_SPREAD

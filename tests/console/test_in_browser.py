@@ -128,6 +128,8 @@ def test_a_plan_starts_now_is_queried_if_odd_and_can_be_edited_and_withdrawn(pag
     page.get_by_label("What is being done").fill("Yaw drive")
     end.fill("2060-11-09T17:00")
     press(page, "Declare", "Not saved. That is 36 years")
+    question, toast = (page.locator(each).bounding_box() for each in (".queried .query", "#toast"))
+    assert question["y"] + question["height"] < toast["y"]
     end.fill("2024-11-09T17:00")
     start.fill("2024-11-07T08:50")
     press(page, "Declare", "Not saved. It rebooks 2 days of the past")

@@ -49,3 +49,12 @@ def test_a_hand_over_has_a_loss_that_grew_with_no_event_and_copes_with_a_backdat
     (status := FleetStatus()).add_events([loss, incident(kind="no_data", evidence={"raised": NOW - 2 * HOUR})])
     status.set_standing("T1", [replace(loss, time=NOW, loss=0.5)])
     assert hand_over(status, NOW - HOUR, None).worse == {loss.id: "a larger loss"}
+
+
+@pytest.mark.parametrize(("severity", "is_said"), [("critical", True), ("info", False)])
+def test_an_incident_that_is_over_says_who_is_left_only_if_that_alarm_pages(severity, is_said):
+    back, left = alarm("T1"), alarm("T2", severity=severity)
+    shared = incident(back, left)
+    ends = replace(back, state="cleared"), replace(shared, state="cleared", alarms={}, released=(left.id,))
+    (status := FleetStatus()).add_events([back, left, shared, *ends])
+    assert status.entry(shared.id).is_partly_back == is_said

@@ -93,6 +93,7 @@ async function act(form, button) {
     const answer = await fetch(form.action, { method: "POST", body, headers: { Accept: "application/json" } });
     const result = await answer.json().catch(() => ({ error: `The console answers with error ${answer.status}.` }));
     form.classList.toggle("queried", Boolean(result.can_confirm));
+    if (result.can_confirm) form.querySelector(".query").scrollIntoView({ block: "center" }); // or the toast covers it
     if (!answer.ok) return toast(`Not saved. ${result.error}`, true);
     if (form.dataset.then) {
       sessionStorage.setItem("toast", result.message);
