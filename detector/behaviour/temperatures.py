@@ -6,11 +6,11 @@ from math import isnan, nan
 
 import numpy as np
 
+from detector.alarms.parts import part_of
 from detector.behaviour import News
 from detector.behaviour.component import MIN_HOURS_TO_JUDGE, SKIPPED, Component
 from detector.behaviour.conditions import Hour
 from detector.behaviour.model import predict_each
-from detector.behaviour.parts import part_of
 from detector.cusum import Cusum
 from detector.kinds import RANK, TEMPERATURE
 from detector.records import DAY, Finding

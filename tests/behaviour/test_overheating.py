@@ -3,7 +3,7 @@ from math import inf, isnan, nan
 import pytest
 
 from curvewatch.simulator import Fault, simulate
-from detector.behaviour.parts import part_of
+from detector.alarms.parts import part_of
 from detector.records import DAY, Output
 from streams.parsing.components import component_of
 from streams.wire import decode_score, encode_score

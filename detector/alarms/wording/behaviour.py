@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 
+from detector.alarms.parts import PARTS
 from detector.alarms.wording.phrases import advice, number
-from detector.behaviour.parts import PARTS
 from detector.records import Finding
 from detector.signals import component_label, speed_label
 
