@@ -14,7 +14,7 @@ from tests.support import curvewatch
 
 DAY = 86400
 SCORE_FIELDS = "timestamp turbine wind_speed power air_density corrected_wind_speed expected_power sigma z status"
-ALARM_FIELDS = "schema id turbine time state kind severity since message loss lost_energy_kwh evidence"
+ALARM_FIELDS = "schema id turbine time state kind severity since message loss lost_energy_kwh evidence ended"
 
 
 def write(path, records):
@@ -53,6 +53,9 @@ def test_replay_keeps_the_contracts_with_any_number_of_jobs(farm, tmp_path):
         "scores.csv",
         "incidents.csv",
         "actions.csv",
+        "ranking.csv",
+        "statement.csv",
+        "temperatures.csv",
         *TABLES,
     }
 
