@@ -28,7 +28,7 @@ from streams.files.writers import score_columns
 from streams.kafka.service.farms.hosted_farm import TRIGGER_PART
 from streams.kafka.state import Stored, collect, entries
 from streams.kafka.tools.archive import Archive
-from streams.notes import NoteBook
+from streams.notes import NoteBook, plan_notes
 
 T = TypeVar("T")
 AT_ONCE = 100_000  # messages that are held as objects before they become columns
@@ -48,7 +48,10 @@ def gather(archive: Archive, config: Config, selection: Selection) -> list[Turbi
         settings = fleet.settings(name)
         return selection.period.span(settings.local_timezone) if selection.holds(settings.farm) else NEVER
 
-    restored = {name: restore_turbine(fleet, name, parts) for name, parts in states.items() if period_of(name) != NEVER}
+    restored = {name: restore_turbine(fleet, name, states[name].parts) for name in states if period_of(name) != NEVER}
+    for name, (turbine, _) in restored.items():
+        for note in plan_notes(name, turbine.plans, states[name].heard):  # one sent as a bare command has no note
+            notes.add(note)
     alarms = [event for event in archive.alarms() if period_of(event.turbine) != NEVER]
     incidents = [event for event in archive.incidents() if selection.holds(event.farm)]
     if not archive.unreadable[config.kafka.topics.state]:
@@ -115,7 +118,7 @@ def _spans_of_alarms(
     return spans
 
 
-def _stored(archive: Archive, config: Config) -> tuple[dict[str, dict[str, bytes]], list[FarmView]]:
+def _stored(archive: Archive, config: Config) -> tuple[dict[str, Stored], list[FarmView]]:
     """Read each turbine's state, and each farm's view."""
     kafka = config.kafka
     messages = list({(message.partition, message.key): message for message in archive.state()}.values())
@@ -132,7 +135,7 @@ def _stored(archive: Archive, config: Config) -> tuple[dict[str, dict[str, bytes
                 except UnreadableState:
                     archive.unreadable[kafka.topics.state] += len(farm.parts)
     # A turbine that has moved to another partition has left older state behind.
-    return {name: each.parts for name, each in sorted(turbines, key=lambda pair: pair[1].heard)}, farms
+    return dict(sorted(turbines, key=lambda pair: pair[1].heard)), farms
 
 
 def farm_view(farm: str, parts: Mapping[str, bytes], config: Config) -> FarmView:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 
 from playwright.sync_api import expect
@@ -32,20 +33,25 @@ def test_an_engineer_splits_a_stop_books_the_rest_at_once_and_undoes_it(state, t
         (row,) = reviewed(page.request.get("/api/loss-events.csv").text())
         assert (row["turbine"], row["end"], row["counts_as"]) == ("T02", "2024-11-08T16:00:00Z", "left_out")
 
+        page.reload()
         before = books.inner_text()
         while lines.count():
+            first = page.locator(f"#queue [value={json.dumps(lines.locator('[name=lines]').first.input_value())}]")
             for box in lines.get_by_role("checkbox").all():
                 box.check()
             page.keyboard.press("Escape")
             page.locator("#ticked").get_by_label("Category").select_option("Forced outage")
             page.get_by_role("button", name="Book the ticked lines").click()
             expect(toast).to_contain_text("Reviewed")
+            expect(first).to_have_count(0)  # the toast may come before the page is renewed
         expect(books).to_have_text(re.compile(r"^0 kWh"))
         assert row in reviewed(page.request.get("/api/loss-events.csv").text())
-        while (undo := page.locator("#reviews li").filter(has_text="Forced outage")).count():
+        undo = page.locator("#reviews li").filter(has_text="Forced outage")
+        for left in reversed(range(undo.count())):
             page.keyboard.press("Escape")
             undo.first.get_by_role("button", name="Undo").click()
             expect(toast).to_contain_text("Undone")
+            expect(undo).to_have_count(left)
         expect(books).to_have_text(before, use_inner_text=True)
 
 
