@@ -12,7 +12,8 @@ if (theme) document.documentElement.dataset.theme = theme;
 const served = new Map(); // each live region as the server last sent it, by id
 let pointerMoved = 0;
 let lastAnswer = new Date();
-let latest = 0; // the number of the newest request, so that a slow answer cannot undo a newer one
+let asked = 0;
+let shown = 0; // the number of the request whose answer is shown, so that a slow answer cannot undo a newer one
 
 const byId = (id) => document.getElementById(id);
 
@@ -50,13 +51,14 @@ function showOffline(reason) {
 }
 
 async function refresh(force = false) {
-  const number = ++latest;
+  const number = ++asked;
   try {
     const answer = await fetch(location.href, { cache: "no-cache", signal: AbortSignal.timeout(PATIENCE_MS) });
     if (answer.redirected || answer.status === 401) return showOffline("You are logged out. Reload to log in.");
     if (!answer.ok) return showOffline(`The console answers with error ${answer.status}.`);
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-    if (number !== latest) return;
+    if (number < shown) return;
+    shown = number;
     if (page.body.dataset.page !== document.body.dataset.page) return location.reload();
     document.title = page.title;
     for (const fresh of page.querySelectorAll(LIVE)) {
