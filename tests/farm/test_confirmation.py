@@ -78,10 +78,12 @@ def test_a_new_transfer_function_on_every_anemometer_puts_nobody_behind_its_neig
 
 def test_a_small_loss_that_most_neighbours_have_an_alarm_for_is_not_worded_as_behind_them():
     last = Finding("underperformance", "behind_neighbours", 0, DAY, 0.07, 900, {"neighbours": "T01, T02"})
-    shared = replace(last, evidence=last.evidence | {"neighbour_loss": 0.07}, is_farm_wide=True)
+    shared = replace(
+        last, evidence=last.evidence | {"neighbour_loss": 0.07, "confirmed": "neighbours"}, is_farm_wide=True
+    )
     assert describe(last).startswith("Behind its neighbours (T01, T02)")
     assert describe(shared).startswith("Under its power curve")
-    assert "Its neighbours share the loss. They (T01, T02) have lately lost 7%." in describe(shared)
+    assert describe(shared).endswith("Its neighbours share the loss. They (T01, T02) have lately lost 7%.")
 
 
 @pytest.mark.parametrize("is_real", [True, False], ids=["a loss", "high anemometers"])

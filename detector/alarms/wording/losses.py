@@ -21,7 +21,7 @@ def beside_neighbours(finding: Finding) -> str:
             else "lost nothing"
         )
         text += f" {'They' if text else 'Its neighbours'} ({evidence['neighbours']}) have lately {did}."
-    if "confirmed" in evidence:
+    if "confirmed" in evidence and not _is_farm_wide(finding):  # they confirmed it before they came to share it
         return text + " The neighbours' power confirms the loss."
     return text + _AWAITS.get(str(evidence.get("awaits")), "")
 
