@@ -1,6 +1,6 @@
 """One turbine's detector, which takes each record through all the steps."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import inf, nan
 
 from msgspec import Struct
@@ -170,13 +170,16 @@ class Turbine:
         self._state.engine.alarms.performance = None
         self._to_farm(TurbineReport(self.name, time, command="retire", reason=reason), out)
 
-    def give_way(self, still_open: Container[str], out: Output) -> None:
-        """Clear its alarms because a newer state of the same turbine exists. Those `still_open` there are kept."""
+    def give_way(self, successor: "Turbine", out: Output) -> None:
+        """Clear its alarms because a newer state of the same turbine exists. Those that are open there are kept."""
+        still_open = {alarm.id for alarm in successor.view().open_alarms}
         for channel, alarm in list(self._state.engine.alarms.open.items()):
             if alarm.id not in still_open:
                 self._engine.alarms.clear(channel, self.clock, out, "superseded")
-        if any(alarm.id not in still_open for alarm in self._farm.open_alarms()):
-            self._to_farm(TurbineReport(self.name, self.clock, command="retire", reason="superseded"), out)
+        ours, theirs = self._state.engine.alarms.performance, successor._state.engine.alarms.performance
+        is_carried_on = ours and theirs and (ours.kind, ours.since) == (theirs.kind, theirs.since)
+        if not is_carried_on or any(alarm.id not in still_open for alarm in self._farm.open_alarms()):
+            self._engine.alarms.end_performance(self.clock, out, "superseded")
 
     def relearn(self, out: Output) -> None:
         """Accept a new normal: forget the curve and its reference, and clear the alarm that they gave."""

@@ -21,7 +21,6 @@ from detector.settings import Input
 SPREADS = {"wind_speed": 4.0, "air_density": 0.1, "rotor_speed": 5.0, "pitch": 10.0}
 PITCH_BINS = 20
 MIN_SENSITIVITY = 0.25  # of expected power: on the flat top of the curve, a small miss is not a large loss
-NO_ROOT = np.empty((0, 0))
 CELL = struct.Struct("11d")  # packed, a curve's cells take a third of the memory
 
 
@@ -52,7 +51,7 @@ class Curve(Struct, dict=True):
         return (mean + 0.5) * self.rated_power, np.sqrt(variance) * self.rated_power
 
     def mean(self, samples: Array) -> Array:
-        return (self._mean_only.mean(self.scaled(samples)) + 0.5) * self.rated_power
+        return (self.posterior.mean(self.scaled(samples)) + 0.5) * self.rated_power
 
     def predict_one(self, wind: float, extras: tuple[float, ...] = ()) -> tuple[float, float, float, float]:
         """Expected power, σ, sensitivity and weight; all NaN at a wind speed that the window does not cover.
@@ -95,11 +94,6 @@ class Curve(Struct, dict=True):
         return solve(self.kernel, *self.training_data(), self.solver).posterior()
 
     @cached_property
-    def _mean_only(self) -> Posterior:
-        """The posterior without the matrix for its variance, which is most of its memory."""
-        return self.posterior._replace(root=NO_ROOT)
-
-    @cached_property
     def _spreads(self) -> Array:
         return np.array([SPREADS[name] for name in ("wind_speed", *self.inputs)])
 
@@ -139,8 +133,6 @@ class Curve(Struct, dict=True):
             variance[:, 0] += low
             variance[:, 1] += high - low
             table[:, 3:7], table[:, 7:] = mean * rated, variance * rated**2
-            if table[:, 2].all():  # scoring needs it no more, and anything else solves it again
-                del self.posterior
         offsets = np.full(len(WIND_GRID), -1)
         offsets[cells] = np.arange(len(cells)) * CELL.size
         return array("h", offsets.tolist()), table.tobytes()

@@ -125,9 +125,11 @@ class PowerCheck:
     def _weigh(self, finding: Finding, seen: float, sd: float, wind_error: float) -> None:
         """Decide whether the shortfall that the neighbours have `seen` confirms the loss, or refutes it."""
         claimed, cost = self.claimed - self.skipped, full_load_hours(self._checked_kwh, finding.rated_power)
-        holds = seen > max(CONFIRMS * sd, wind_error / WIND_ERROR_FOR_ONE_SD * sd, MIN_SEEN * claimed)
-        is_refuted = self.hours >= MIN_HOURS_TO_REFUTE and seen < min(claimed - SURELY * sd, REFUTED_SEEN * claimed)
-        self.refuted = not holds if self.refuted else is_refuted
+        is_old, sds = self.hours >= MIN_HOURS_TO_REFUTE, max(CONFIRMS, wind_error / WIND_ERROR_FOR_ONE_SD)
+        # A loss that crept in has been partly learned as the usual ratio of powers, so they show less of it.
+        holds = seen > sds * sd and (seen > MIN_SEEN * claimed or (is_old and seen > SURELY * sd))
+        is_refuted = is_old and seen < min(claimed - SURELY * sd, REFUTED_SEEN * claimed)
+        self.refuted = (self.refuted or is_refuted) and not holds
         # The hours that raised the alarm were picked for being poor, so the later ones must show the loss too.
         seen_before, sd_before = self.at_raising or (0.0, 0.0)
         is_very_large = finding.loss > VERY_LARGE_LOSS

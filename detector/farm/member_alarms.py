@@ -132,9 +132,9 @@ class MemberAlarms:
             episode.check = episode.check.skipping(finding.lost_kwh, state.clock)
         episode.check.add_hours(state.day, state.tables, place, state.clock)
         checked = episode.check.judge(finding, is_unchecked, member.wind_error)
-        # The neighbours' power would also refute a loss that they have too, which may be real.
-        is_alone = member.loss.active or (finding.kind == "underperformance" and not member.farm_wide)
-        if episode.check.refuted and is_alone and finding.kind != "yaw_misalignment":
+        # The neighbours' power would also refute a loss that they have too, such as the season's part of a drift.
+        is_alone = member.loss.active or not member.farm_wide
+        if episode.check.refuted and is_alone and finding.kind == "underperformance":
             return refuted_loss(finding, member, neighbours)
         return checked
 

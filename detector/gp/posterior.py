@@ -6,7 +6,7 @@ import numpy as np
 
 from detector.gp.kernels import Array, Kernel
 
-TOLERANCE = 1e-6  # of rated power, in the mean and in the standard deviation: 2 W on 2 MW
+TOLERANCE = 2e-7  # in the mean, and in the standard deviation
 
 _NODES = (1 - np.cos((np.arange(4) + 0.5) * np.pi / 4)) / 2  # Chebyshev's, on 0 to 1
 _CHECKS = np.array([0.0, 0.5, 1.0])  # where the error through those nodes peaks

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from curvewatch.simulator import simulate
 from detector.alarms.wording import describe
-from detector.farm.confirmation import CLEAR_LOSS_COST
+from detector.farm.confirmation import CLEAR_LOSS_COST, PowerCheck
 from detector.records import DAY, Finding
 from tests.detector.turbines import settings
 from tests.farm.farms import NAMES, ONSET, START, fault, judge, reports_of, told
@@ -59,6 +59,13 @@ def test_an_anemometer_that_reads_high_is_never_a_warning_of_a_loss():
     events = events_of(judge(reading_high("T01") + told(names=NAMES[1:], days=60))[1])
     assert {event.severity for event in events if event.kind == "underperformance"} == {"info"}
     assert (events[-1].kind, events[-1].lost_energy_kwh) == ("sensor_fault", 0)
+
+
+@pytest.mark.parametrize(("seen", "verdict"), [(10_000, (True, False)), (28_000, (False, True))])
+def test_an_old_loss_stands_once_the_neighbours_surely_see_a_part_of_it(seen, verdict):
+    check = PowerCheck(0, shortfall=seen, sd=10_000, compared=5e5, made=5e5, hours=1500, refuted=True)
+    check.judge(Finding("drift", "drift", 0, 90 * DAY, 0.2, 100_000, rated_power=RATED), False, 0.0)
+    assert (check.refuted, check.confirmed) == verdict
 
 
 def test_a_lone_turbine_keeps_its_warning():

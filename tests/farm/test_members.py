@@ -1,5 +1,6 @@
 """Who is compared with whom, and what becomes of an alarm when that changes."""
 
+import pytest
 from msgspec.structs import replace
 
 from curvewatch.simulator import simulate
@@ -7,7 +8,7 @@ from detector.farm import farm as farm_module
 from detector.farm.farm import Farm
 from detector.records import DAY, HOUR, Output
 from detector.turbine import Turbine
-from tests.detector.turbines import feed, settings, story
+from tests.detector.turbines import during, feed, healthy, losing, settings, story
 from tests.farm.farms import NAMES, ONSET, START, fault, judge, plain, reports_of, told
 
 LOSS = fault("loss", 0.3, days=3)
@@ -98,3 +99,16 @@ def test_an_absurd_record_is_left_out():
     records = list(simulate(["T01"], START, 50))
     records[6500] = replace(records[6500], wind_direction=1e9, nacelle_direction=1e9, temperature=1e9)
     assert judge(reports_of("T01", records) + told(names=NAMES[1:], days=50))[1].alarms == []
+
+
+@pytest.mark.parametrize("in_farm", [True, False], ids=["in a farm", "alone"])
+@pytest.mark.parametrize(("newer_days", "reasons"), [(1, ["superseded"]), (11.5, [])], ids=["without it", "with it"])
+def test_a_state_that_gives_way_ends_a_loss_that_the_newer_one_lacks(in_farm, newer_days, reasons):
+    records = during(healthy(12), 48, losing(0.4), healthy(1)[0].timestamp + 10.5 * DAY)
+    older, newer = (Turbine("T1", settings(), in_farm=in_farm) for _ in range(2))
+    out = feed(older, records)
+    feed(newer, records[: round(newer_days * 144)])
+    older.give_way(newer, out)
+    events = out.alarms + judge(out.evidence)[1].alarms
+    assert events[0].kind == "underperformance"
+    assert [event.evidence["reason"] for event in events if event.state == "cleared"] == reasons

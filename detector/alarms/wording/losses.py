@@ -61,10 +61,7 @@ def _derate(finding: Finding) -> str:
 
 
 def _drift(finding: Finding) -> str:
-    return (
-        f"Power has slid to {finding.loss:.0%} below the reference curve over {lasted(finding)}; "
-        f"{energy(finding)}. {advice(finding)}"
-    )
+    return f"It has slid below its reference curve over {lasted(finding)}; {cost(finding)}. {advice(finding)}"
 
 
 def _over_curve(finding: Finding) -> str:

@@ -115,7 +115,7 @@ class HostedTurbine:
     def give_way(self, successor: "HostedTurbine", why: str, checkpoint: Checkpoint) -> None:
         """Delete its state in favour of another with the same name, and clear the alarms that only this one has."""
         turbine, out = self._turbine(), Output(notes=[(self.name, why)])
-        turbine.give_way({alarm.id for alarm in successor.view().open_alarms}, out)
+        turbine.give_way(successor._turbine(), out)
         checkpoint.add(self.home, self.name, turbine.settings.farm, out)
         self.delete(checkpoint)
 
@@ -244,7 +244,7 @@ def _with_curves(own: dict[str, bytes], past: dict[str, bytes]) -> dict[str, byt
     state, history = stored_state.load(own), stored_state.load(past)
     state.learners, state.learned_with = history.learners, history.learned_with
     state.sensors.rated = history.sensors.rated
-    return stored_state.save(state)
+    return own | stored_state.save(state)
 
 
 def _is_past(item: ForTurbine, turbine: Turbine) -> bool:
