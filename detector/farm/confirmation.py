@@ -79,7 +79,8 @@ class PowerCheck:
         """The finding with its checked energy, the uncertainty of that, and what it `awaits` before it is a warning.
 
         It comes with the episode's energy by the power curve. That is the sharper figure while the anemometer is
-        right, so it stands unless the neighbours' power sees less. `wind_error` is the anemometer's, lately.
+        right, so it stands unless the neighbours' power sees less and the loss is not very large. `wind_error` is the
+        anemometer's, lately.
         """
         self.claimed = finding.lost_kwh
         checked, evidence, loss, still_holds = self._checked_kwh, dict(finding.evidence), finding.loss, True
@@ -117,6 +118,8 @@ class PowerCheck:
         if not self._can_tell:
             return claimed
         seen, sd = self._seen
+        if seen > CLEARLY * sd and lost_share(claimed, self.made) > VERY_LARGE_LOSS:
+            return claimed  # few anemometers feign so much, while a spell of unusual flow moves the comparison
         is_overstated = self.hours >= MIN_HOURS_TO_SETTLE and claimed - seen > max(
             DISAGREES * sd, DISAGREES_BY * claimed
         )
@@ -125,10 +128,10 @@ class PowerCheck:
     def _weigh(self, finding: Finding, seen: float, sd: float, wind_error: float) -> None:
         """Decide whether the shortfall that the neighbours have `seen` confirms the loss, or refutes it."""
         claimed, cost = self.claimed - self.skipped, full_load_hours(self._checked_kwh, finding.rated_power)
-        is_old, sds = self.hours >= MIN_HOURS_TO_REFUTE, max(CONFIRMS, wind_error / WIND_ERROR_FOR_ONE_SD)
+        sds = max(CONFIRMS, wind_error / WIND_ERROR_FOR_ONE_SD)
         # A loss that crept in has been partly learned as the usual ratio of powers, so they show less of it.
-        holds = seen > sds * sd and (seen > MIN_SEEN * claimed or (is_old and seen > SURELY * sd))
-        is_refuted = is_old and seen < min(claimed - SURELY * sd, REFUTED_SEEN * claimed)
+        holds = seen > sds * sd and (seen > MIN_SEEN * claimed or seen > CLEARLY * sd)
+        is_refuted = self.hours >= MIN_HOURS_TO_REFUTE and seen < min(claimed - SURELY * sd, REFUTED_SEEN * claimed)
         self.refuted = (self.refuted or is_refuted) and not holds
         # The hours that raised the alarm were picked for being poor, so the later ones must show the loss too.
         seen_before, sd_before = self.at_raising or (0.0, 0.0)
