@@ -1,6 +1,8 @@
 """Prometheus metrics. They are read at each scrape, so a turbine that leaves takes its series along."""
 
 from collections.abc import Iterator
+from io import BytesIO
+from itertools import chain
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
@@ -42,13 +44,16 @@ class Metrics:
         """Write the answer to a scrape."""
         status = self._status
         turbines, farms = list(status.turbines.copy().values()), list(status.farms.copy().values())
-        families = [
-            *fleet_metrics(turbines, farms, status.notes),
-            *work_list_metrics(turbines, farms, status.notes, self._settings_of),
-            *_throughput(status),
-            *_faults(status),
-        ]
-        return "".join(families).encode(errors="replace") + generate_latest(self._registry)
+        families = chain(
+            fleet_metrics(turbines, farms, status.notes),
+            work_list_metrics(turbines, farms, status.notes, self._settings_of),
+            _throughput(status),
+            _faults(status),
+        )
+        text = BytesIO()  # filled one family at a time, as a large fleet's text is 30 MB
+        text.writelines(each.encode(errors="replace") for each in families)
+        text.write(generate_latest(self._registry))
+        return text.getvalue()
 
     def observe_commit(self, seconds: float) -> None:
         self._commits.observe(seconds)
