@@ -69,6 +69,8 @@ def test_each_loss_comes_back_within_a_tenth_and_no_kwh_counts_twice(tmp_path):
     ("name", "turbine", "days"),
     [
         ("la-haute-borne", "R80736", ("2014-01-01", "2014-02-03", "2014-02-09", "2014-02-15")),
+        # In that week's flow the neighbours' power shows only two thirds of the loss.
+        ("la-haute-borne", "R80736", ("2014-01-01", "2014-04-29", "2014-05-05", "2014-05-10")),
         ("kelmarsh", "kelmarsh_03", ("2020-05-25", "2020-07-05", "2020-07-11", "2020-07-15")),  # its top looks capped
     ],
 )
