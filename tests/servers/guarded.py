@@ -15,7 +15,7 @@ from tests.servers.kafka import Broker
 from tests.support import free_port, wait_for
 
 USERS, PASSWORD = (
-    ("run", "feed", "relearn", "plan", "retire", "check", "report", "serve", "note", "uplift"),
+    ("run", "feed", "relearn", "plan", "retire", "check", "report", "serve", "note", "allocate", "uplift"),
     "correct-horse",
 )
 
