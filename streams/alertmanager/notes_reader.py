@@ -17,7 +17,8 @@ log = logging.getLogger(__name__)
 def following_notes(settings: KafkaSettings, book: NoteBook) -> Iterator[None]:
     """Keep `book` equal to the topic, from another thread. Without the topic, alerts go as if there were no notes."""
     stop, follower = threading.Event(), Follower(settings, settings.topics.notes_topic.__eq__, _NoteSink(book))
-    threading.Thread(target=follower.run, args=(stop,), name="notes", daemon=True).start()
+    # The service's loop logs an outage of Kafka itself.
+    threading.Thread(target=lambda: follower.run(stop, logs_outages=False), name="notes", daemon=True).start()
     try:
         yield
     finally:

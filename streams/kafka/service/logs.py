@@ -28,10 +28,9 @@ class ServiceLog:
     def trouble(self, error: Exception) -> None:
         """Log an outage once, with a reminder now and then."""
         text, since = self._trouble
-        summary = str(error).partition(" (")[0]  # the client's own detail, in brackets, varies within one outage
-        if summary != text or time.monotonic() - since > REMINDER_SECONDS:
+        if str(error) != text or time.monotonic() - since > REMINDER_SECONDS:
             log.warning("%s Trying again.", error)
-            self._trouble = summary, time.monotonic()
+            self._trouble = str(error), time.monotonic()
 
     def took_over(self, partitions: int, turbines: int, restored: int, seconds: float) -> None:
         self._trouble = "", -inf

@@ -10,7 +10,15 @@ from typing import Protocol
 from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
 
 from streams.errors import ServiceError
-from streams.kafka.client import CONNECT_SECONDS, ConsumerRecord, ask_offsets, explained, open_admin, open_consumer
+from streams.kafka.client import (
+    CONNECT_SECONDS,
+    ConsumerRecord,
+    Unavailable,
+    ask_offsets,
+    explained,
+    open_admin,
+    open_consumer,
+)
 from streams.kafka.settings import KafkaSettings
 
 log = logging.getLogger(__name__)
@@ -58,15 +66,19 @@ class Follower:
             return f"Kafka at {self._settings.brokers} does not answer."
         return self._error
 
-    def run(self, stop: threading.Event) -> None:
+    def run(self, stop: threading.Event, logs_outages: bool = True) -> None:
+        """Follow until `stop` is set, and log each spell of trouble once."""
+        has_logged = False
         while not stop.is_set():
             try:
                 self.follow(stop.is_set)
             except Exception as error:
                 is_known = isinstance(error, ServiceError)
                 text = str(error) if is_known else f"Reading from Kafka failed ({type(error).__name__}: {error})."
-                if not (self._error or stop.is_set()):
+                has_logged &= bool(self._error)
+                if not (has_logged or stop.is_set()) and (logs_outages or not isinstance(error, Unavailable)):
                     log.warning("%s Trying again.", text, exc_info=not is_known)
+                    has_logged = True
                 self._error = text
                 stop.wait(RETRY_SECONDS)
 
