@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from curvewatch.report.axes import Axis
-from curvewatch.report.chart import ABOVE, BELOW, Panel, text
+from curvewatch.report.chart import LEFT, Panel, text
 
-WIDTH, HEIGHT, LEGEND = 640, 280, 190  # pixels
+WIDTH, HEIGHT, LEGEND, ABOVE, BELOW = 640, 280, 190, 24, 42  # pixels
 FAULTS = {
     "stuck": ("Stuck nacelle", "#000000"),
     "yaw20": ("20° of yaw, on the vane", "#999999"),
@@ -23,7 +23,7 @@ FAULTS = {
     "loss6": ("6% loss", "#cc79a7"),
 }
 STYLE = """text{font:12px sans-serif;fill:#333;text-anchor:middle}.name{text-anchor:start}.end{text-anchor:end}
-path{fill:none}.grid{stroke:#e8e8e8}.frame{stroke:#777}.line{stroke-width:2}"""
+path{fill:none}.grid{stroke:#e8e8e8}.panel{overflow:visible}.line{stroke-width:2}"""
 
 
 def picture(results: dict) -> str:
@@ -36,11 +36,16 @@ def picture(results: dict) -> str:
         hours = np.geomspace(0.3, 240 if "noticed" in results[scenario] else 48, 200)
         panel.line(np.log(hours), (delays <= hours[:, None]).mean(axis=1), scenario)
         top = ABOVE + 12 + 22 * row
-        legend += f'<path class="line {scenario}" d="M{WIDTH} {top}h22"/>' + text(WIDTH + 30, top + 4, label, "name")
+        legend += f'<path class="line {scenario}" d="M{WIDTH} {top}h22"/>' + text(
+            str(WIDTH + 30), top + 4, label, "name"
+        )
         style += f".{scenario}{{stroke:{colour}}}"
+    drawing = panel.svg(up.label, lowest=True).partition("</b>")[2]  # its heading is HTML
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH + LEGEND}" height="{ABOVE + HEIGHT + BELOW + 4}">'
-        f'<style>{style}</style><rect width="100%" height="100%" fill="white"/>{panel.svg(ABOVE, True)}{legend}</svg>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH + LEGEND}" height="{ABOVE + HEIGHT + BELOW}">'
+        f'<style>{style}</style><rect width="100%" height="100%" fill="white"/>{text(str(LEFT), 16, up.label, "name")}'
+        f'<svg class="panel" x="{LEFT}" y="{ABOVE}" width="{panel.width}" height="{HEIGHT}">{drawing}</svg>'
+        f"{legend}</svg>"
     )
 
 
