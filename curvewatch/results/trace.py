@@ -14,6 +14,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, product
 from operator import attrgetter
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ DIRECTIONS = ("nacelle_direction", "wind_direction")
 RAW = ("temperature", "pressure", "humidity", "air_density", *CONTROLS, "yaw_error", *DIRECTIONS)
 # A stop or a derate is not scored, but its picture needs the expected power too.
 SEEN = ("curve_wind", "curve_power", "curve_expected", "curve_sigma")
+_SEEN_ROW = Struct(f"{1 + len(SEEN)}d")  # after the time
 MEASURED, EXPECTED = "measured:", "expected:"  # before a component's name
 RECORD_TEXTS = ("status", "status_category")
 TEXTS = (*RECORD_TEXTS, "status_message")
@@ -47,7 +49,7 @@ class TraceBuilder:
     def __init__(self) -> None:
         self._columns: dict[str, list[Any]] = {name: [] for name in ("timestamp", *SCORED, "reference", "status")}
         self._statuses: dict[str, int] = {}
-        self._seen = array("d")
+        self._seen = bytearray()  # rows of _SEEN_ROW
         # By the components that an hour has: rows of its time, and of each one's measured and expected temperature.
         self._hours: dict[tuple[str, ...], array[float]] = defaultdict(lambda: array("d"))
 
@@ -68,7 +70,7 @@ class TraceBuilder:
 
     def observe(self, seen: Observation) -> None:
         curve = seen.expected
-        self._seen.extend((seen.reading.time, curve.curve_wind, curve.curve_power, curve.power, curve.sigma))
+        self._seen += _SEEN_ROW.pack(seen.reading.time, curve.curve_wind, curve.curve_power, curve.power, curve.sigma)
 
     def trace(self, records: pd.DataFrame, raw: bool) -> pd.DataFrame:
         """Join the scores to the turbine's `records`, which are in order of time. Only pictures need `raw` signals."""

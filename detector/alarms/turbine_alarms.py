@@ -104,7 +104,7 @@ class TurbineAlarms:
             statuses=self.explainer.in_force(time + seconds),
             rated_power=self.reading.rated_power if self.reading else nan,
             stop=stop.event(self._turbine, worded=False) if stop else None,
-            conditions=self._conditions(),
+            conditions=self._conditions() if self._state.open else (),
         )
 
     def _conditions(self) -> tuple[Condition, ...]:
