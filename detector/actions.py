@@ -48,7 +48,7 @@ class Action(NamedTuple):
 def open_actions(
     alarms: Iterable[AlarmEvent], site: SiteYield, offsets: Sequence[StandingOffset] = (), rules: Rules = ()
 ) -> list[Action]:
-    """At most one action of each kind. Ice, planned work and outside causes get none.
+    """The jobs for a turbine's open alarms, one of each kind. Ice, planned work and outside causes get none.
 
     The caller leaves out alarms that an incident stands for, or that were marked false. `rules` sort statuses.
     """

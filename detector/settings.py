@@ -123,7 +123,7 @@ class Reference(Section, frozen=True):
 
 
 class TurbineSettings(Section, frozen=True):
-    """Powers are in kW, heights in m, speeds in m/s and angles in degrees."""
+    """One turbine's settings. Powers are in kW, heights in m, speeds in m/s and angles in degrees."""
 
     farm: str = ""
     neighbours: bool = True

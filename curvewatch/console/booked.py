@@ -83,7 +83,7 @@ class BookedEnergy:
         return replace(entry, history=as_booked(entry.history, {entry.id: self.lost_kwh(entry)}))  # type: ignore[type-var]
 
     def lost_kwh(self, entry: Entry) -> float:
-        """An incident's is that of the alarms that it stands for, so that no energy is counted twice."""
+        """The booked kWh of an alarm, or of the alarms that an incident stands for."""
         history, source = entry.history, self._bookings.source
         if not isinstance(history, AlarmHistory):
             members = source.status.members(entry.id)

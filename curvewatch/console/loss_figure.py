@@ -21,7 +21,7 @@ MIN_MARGIN = 4 * HOUR
 
 
 def loss_figure(events: pd.DataFrame, accounts: Sequence[LossAccount], zone: str) -> Markup:
-    """`accounts` are those of the events' turbines. Of several turbines it draws the mean."""
+    """Draw the records around some loss events. Of several turbines it draws the mean."""
     first, last = float(events["start"].min()), float(events["end"].max())
     margin, turbines = max(MIN_MARGIN, (last - first) / 4), [account.periods for account in accounts]
     start, end = first - margin, last + margin

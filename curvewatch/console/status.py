@@ -74,7 +74,7 @@ class Entry:
 
     @property
     def severity(self) -> Severity:
-        """As it pages now; once it is over, the highest that it had."""
+        """The severity that it pages with now; once it is over, the highest that it had."""
         return self.history.latest.severity if self.history.is_open else self.history.severity
 
     @cached_property

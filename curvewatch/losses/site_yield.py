@@ -10,7 +10,7 @@ ENOUGH = 0.5  # of the records' hours, for the detector's own totals to be taken
 
 
 def site_yield_of(own: Periods) -> SiteYield:
-    """The detector's own totals, which the metrics use too. A state from 0.2.0 has none, so the records give them."""
+    """The site's yield by the detector's own totals, or from the records for a 0.2.0 state, which has none."""
     known = np.isfinite(own.potential + own.wind)
     hours, power, wind = own.hours[known], own.potential[known], own.wind[known]
     if own.run.view.site_yield.hours >= ENOUGH * hours.sum() or len((curve := method_of_bins(wind, power)).wind) < 2:

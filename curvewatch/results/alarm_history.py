@@ -122,7 +122,7 @@ class IncidentHistory(History[IncidentEvent]):
 
     @property
     def raised(self) -> float:
-        """A replay may find out later that the service would have raised a silence sooner."""
+        """When it was raised, or sooner if a replay has found that the service would have raised it then."""
         return float(self.latest.evidence.get("raised", self.events[0].time))
 
     @property
@@ -178,7 +178,7 @@ class AlarmHistory(History[AlarmEvent]):
 
     @property
     def message(self) -> str:
-        """Releases up to 0.3.0 closed an alarm with no word of what it was, and gave it no `ended`."""
+        """Its message. A closing event up to release 0.3.0 is worded again, as it did not say what was wrong."""
         return account(self.latest) if not self.is_open and isnan(self.latest.ended) else self.latest.message
 
     @property

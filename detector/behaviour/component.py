@@ -111,7 +111,7 @@ class Component:
         self.max_learned = SUSPECT * self.limit if has_air else self.limit  # or it could not follow a warm spring
 
     def end_rise(self) -> None:
-        """Forget a rise that is over, and leave its alarm."""
+        """Forget a rise that is over, and stop being part of its alarm."""
         self.since, self.hot_hours, self.peak, self.severity, self.surge_hours = inf, 0.0, 0.0, "info", 0
         self.onset, self.blocks, self.channel = Cusum(), (), ""
 

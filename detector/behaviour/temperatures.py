@@ -56,7 +56,7 @@ class TemperatureWatch:
         return judged
 
     def news(self, now: float) -> News:
-        """The alarms as they stand."""
+        """The finding of each open alarm, and the reason for each that has ended, by channel."""
         alarms: dict[str, dict[str, Component]] = {}
         newly_hot = []
         for name, component in self.components.items():

@@ -1,4 +1,4 @@
-"""A turbine's watch on its controls and its temperatures: the one entry to this package."""
+"""Runs a turbine's normal-behaviour models of controls and temperatures on each record."""
 
 from dataclasses import dataclass, field
 from math import nan

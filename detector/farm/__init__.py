@@ -1,1 +1,1 @@
-"""Takes each turbine's hourly evidence, and gives the performance alarms of a whole farm, judged against neighbours."""
+"""Takes each turbine's reports, and gives the performance alarms of a whole farm, judged against neighbours."""

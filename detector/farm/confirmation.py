@@ -1,4 +1,4 @@
-"""Holds a member's loss against its neighbours' power, which confirms it, leaves it open or refutes it."""
+"""Checks a member's loss against its neighbours' power, which confirms it, leaves it open or refutes it."""
 
 from dataclasses import dataclass
 from dataclasses import replace as replace_fields

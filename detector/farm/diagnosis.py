@@ -79,7 +79,7 @@ def refuted_loss(loss: Finding, member: Member, neighbours: Neighbours) -> Findi
 
 
 def heading_findings(member: Member, neighbours: Neighbours, time: float) -> dict[str, Finding | None]:
-    """By channel: a step in direction, and an encoder that keeps stepping. Neither costs energy."""
+    """The findings on a step in direction and on an encoder that keeps stepping, by channel."""
     test, step, encoder = member.heading, None, None
     is_explained = member.episode is not None and explains_step(member.episode.cause, test)
     if test.is_unreliable:

@@ -30,7 +30,7 @@ class Episode:
 
     @property
     def lost_kwh(self) -> float:
-        """By the power curve. It is 0 while the cause is no loss, as with an anemometer that reads high."""
+        """The energy lost by the power curve. It is 0 while the cause is no loss, such as a high anemometer."""
         return self.cause.lost_kwh + self.earlier_kwh if KINDS[self.cause.kind].is_running_loss else 0.0
 
     def follow(self, found: Finding, time: float) -> bool:

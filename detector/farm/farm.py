@@ -109,7 +109,7 @@ class Farm:
 
     @property
     def waiting(self) -> int:
-        """How many pieces of evidence it holds for hours to come."""
+        """How many reports it holds for hours to come."""
         return len(self._state.waiting)
 
     def save(self) -> dict[str, bytes]:

@@ -101,7 +101,7 @@ class HeadingTest:
 
     @property
     def yaw_error(self) -> float:
-        """The nacelle has turned by the shift, and the wind has not."""
+        """The yaw error in degrees, if the nacelle has turned by the shift and the wind has not."""
         return -self.shift
 
     @property
@@ -111,7 +111,7 @@ class HeadingTest:
 
     @property
     def least_cost(self) -> float:
-        """The same for the most forgiving rotor."""
+        """The share of the wind's power that a slip of this angle takes from the least sensitive rotor."""
         return float(1 - cos(radians(min(abs(self.shift), WIDEST_SLIP))) ** EXPONENTS[0])
 
     @property

@@ -23,7 +23,7 @@ def pressure_above(pressure: float, metres: float, temperature: float) -> float:
 
 
 def air_density(temperature: float, pressure: float, humidity: float) -> float:
-    """In kg/m³, from °C, hPa and %. Humidity may be NaN.
+    """Air density in kg/m³, from °C, hPa and %. Humidity may be NaN.
 
     >>> air_density(15, 1013.3, float("nan"))
     1.225

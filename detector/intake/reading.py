@@ -17,7 +17,7 @@ class Fault(Struct, frozen=True, gc=False):
 
 
 class Reading(Struct, frozen=True, gc=False):
-    """In the units of a record. Signals that cannot be trusted are NaN here, but for wind speed and power."""
+    """A checked record. Signals that cannot be trusted are NaN here, but for wind speed and power."""
 
     time: float
     hours: float  # that the record stands for

@@ -44,7 +44,7 @@ HUNDREDTH, EXACT = 0.01, 0.04  # this one can be a stop's trickle, so the run's 
 
 
 def unwrapped(value: float, lowest: float, or_all_ones: bool = False) -> float:
-    """The negative value that it stands for, if there is one down to `lowest`, and otherwise itself.
+    """The negative number, down to `lowest`, that an unsigned register's value stands for; or else the value.
 
     A register that is all ones more often means "no value" than minus one digit.
 
@@ -66,7 +66,7 @@ def unwrapped_pitch(pitch: float) -> float:
 
 
 def unwrapped_power(power: float, wind_speed: float, rated_power: float | None) -> float:
-    """Only a power that cannot be true as it stands is taken for the turbine's own use."""
+    """Restore a wrapped negative power, but only if the value cannot be true as it stands."""
     calm = wind_speed < NO_WIND
     if calm or power > OVERLOAD * (rated_power or nan) or power > RANGES["power"][1]:
         return unwrapped(power, -OWN_USE * min(rated_power or USUAL_RATED_POWER, power), or_all_ones=calm)

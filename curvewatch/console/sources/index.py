@@ -88,7 +88,7 @@ class RowIndex:
             self._is_damaged = False
 
     def take(self, messages: Sequence[ConsumerRecord], positions: Positions, is_behind: bool) -> None:
-        """The rows and the positions are stored in one transaction, so a kill loses and doubles nothing."""
+        """Store rows and their positions in one transaction, so that a kill loses and doubles nothing."""
         if self._is_damaged:
             self.clear()
             raise ServiceError(f"{self._path} was damaged, and is built again.")

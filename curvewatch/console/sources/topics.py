@@ -121,7 +121,7 @@ class TopicSource(Source):
         return all(follower.has_caught_up for follower in self._followers.values())
 
     def refresh(self) -> None:
-        """Nothing is left to do, as the followers' threads keep `status` up to date."""
+        """Do nothing, as the followers' threads keep `status` up to date."""
 
     def record(self, notes: Sequence[Note]) -> None:
         self._refuse_if_away()

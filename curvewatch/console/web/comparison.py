@@ -11,7 +11,7 @@ from detector.records import DAY
 
 
 def on_turbine(name: str, period: Period) -> Markup:
-    """The other period is `other_from` to `other_to`, or else as long a time just before the page's."""
+    """Compare the page's period with `other_from` to `other_to`, or else with as long a time just before it."""
     first, last = request.args.get("other_from", ""), request.args.get("other_to", "")
     if bool(first) != bool(last):
         raise BadInput("Give both the first and the last day of the period to compare with.")
