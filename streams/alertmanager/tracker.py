@@ -7,9 +7,13 @@ from math import inf
 from detector.records import HOUR, AlarmEvent, IncidentEvent
 from streams.alertmanager.alerts import LIFETIME, Alert, Identity
 from streams.alertmanager.snapshot import OpenAlert, Owner, Snapshot
+from streams.service_status import IncidentMember
 
 RECENT = HOUR  # a turbine whose last record is older than this may be replaying history
 SETTLE = 10.0  # seconds that an alarm in old records must outlast the backlog, in case more of it is on the way
+# Seconds for which a marker outlasts its membership. Another process may have yet to resolve the alarm, which would
+# page in between.
+MARKER_DELAY = 5.0
 
 
 @dataclass
@@ -64,7 +68,11 @@ class AlertTracker:
         entries = (entry for entry in self._open.values() if entry.is_firing)
         # abs(), because the wall clock can be set back.
         firing = [entry.alert for entry in entries if abs(now - entry.delivered) >= self._resend_seconds]
-        return firing + [alert for alert, _ in self._ended.values()]
+        return firing + [
+            alert
+            for alert, ended in self._ended.values()
+            if not isinstance(alert.subject, IncidentMember) or abs(now - ended) >= MARKER_DELAY
+        ]
 
     def delivered(self, alerts: Iterable[Alert], now: float) -> None:
         for alert in alerts:

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from curvewatch.simulator import Fault, simulate
 from detector.records import DAY, HOUR, PERIOD
+from streams.alertmanager.tracker import MARKER_DELAY
 from streams.notes import Note, encode_note
 from tests.control_room.queries import panels_without_data
 from tests.kafka.rig import PATIENCE, Rig
@@ -77,7 +78,7 @@ def test_a_farm_wide_stop_is_one_notification_and_a_straggler_another(rig):
     wait_for(lambda: incident().get("acknowledged_by") == "ana", "the acknowledgement", PATIENCE)
     send("false")
     wait_for(lambda: not incident(), "the verdict", PATIENCE)
-    time.sleep(2)  # past group_interval, when a member that lost its marker would be notified
+    time.sleep(MARKER_DELAY + 2)  # past group_interval, when a member that lost its marker would be notified
     assert paged() == [
         ("IncidentStopped", "north", None),
         ("IncidentStopped", "south", None),

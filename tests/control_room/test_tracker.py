@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from streams.alertmanager.alerts import LIFETIME, Alert
 from streams.alertmanager.snapshot import Snapshot
-from streams.alertmanager.tracker import SETTLE, AlertTracker
+from streams.alertmanager.tracker import MARKER_DELAY, SETTLE, AlertTracker
 from streams.notes import Note, NoteBook
 from streams.service_status import ServiceStatus
 from tests.control_room.samples import NOW, alarm, farm_view, incident, view
@@ -216,8 +216,11 @@ MARKERS = {(True, "member T1-1"), (True, "member T2-1")}
 def test_an_incident_marks_its_members_until_it_releases_them_or_ends():
     t = Incidents()
     assert t.at(0, incident(*STOPS)) == {(True, "north-1"), *MARKERS}
-    assert (False, "member T2-1") in t.at(1, incident(STOPS[0], released=("T2-1",)))
-    assert t.at(2) == {(False, "north-1"), (False, "member T1-1")}
+    smaller = incident(STOPS[0], released=("T2-1",))
+    assert (False, "member T2-1") not in t.at(1, smaller), "another process may have yet to resolve a member's alarm"
+    assert t.at(1 + MARKER_DELAY, smaller) == {(False, "member T2-1")}
+    assert t.at(20) == {(False, "north-1")}
+    assert t.at(20 + MARKER_DELAY) == {(False, "member T1-1")}
 
 
 def test_a_shelved_incident_keeps_its_members_muted():
@@ -234,7 +237,8 @@ def test_an_incident_that_pages_nobody_mutes_nothing():
 def test_an_incident_in_old_records_mutes_at_once_and_is_not_announced_if_it_passes():
     t = Incidents(LAST_YEAR)
     assert t.at(0, incident(*STOPS, time=LAST_YEAR)) == MARKERS
-    assert t.at(SETTLE - 1) == {(False, key) for _, key in MARKERS}
+    assert t.at(SETTLE - 1) == set()
+    assert t.at(SETTLE - 1 + MARKER_DELAY) == {(False, key) for _, key in MARKERS}
 
 
 def test_a_marker_has_the_kind_of_its_alarm_and_not_of_the_incident():
