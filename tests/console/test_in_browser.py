@@ -148,6 +148,19 @@ def test_a_plan_starts_now_is_queried_if_odd_and_can_be_edited_and_withdrawn(pag
     expect(page.locator("#done")).to_contain_text("withdrew the plan “Yaw drive”, 2024-11-07 08:50 CET to 2024-11-10")
 
 
+def test_a_scripts_times_stay_in_utc_though_the_pages_go_by_the_farms_zone(page):
+    def found(first, last):
+        asked = {"state": "all", "farm": "North", "turbine": "N9", "kind": "stopped", "from": first, "to": last}
+        return page.request.get("/api/alarms", params=asked).json()
+
+    assert found("2024-11-09T00:30", "2024-11-09T01:30")  # N9 stops at 06:30 in Kolkata
+    assert not found("2024-11-09T00:30+05:30", "2024-11-09T01:30+05:30")
+    work = {"from": "2024-11-20T08:00", "to": "2024-11-20T16:00"}
+    for local, start in ({}, "2024-11-20T08:00"), ({"local": True}, "2024-11-20T02:30"):
+        [note] = page.request.post("/api/turbines/N1/plan", data=work | local).json()["notes"]
+        assert note["start"].startswith(start)
+
+
 def test_the_last_shelving_holds_its_length_can_be_typed_and_one_undo_ends_it(page, state):
     open_alarm(page, "S1 · Yaw")
     press(page, "Shelve", "Write a time such as")

@@ -8,12 +8,12 @@ from flask.typing import ResponseReturnValue
 from msgspec import Struct, field
 
 from curvewatch.console.acts import NoteRequest, Unconfirmed, comment_text, notes_for, plan_note
-from curvewatch.console.search import Query, search
+from curvewatch.console.search import Query, parse_span, search
 from curvewatch.console.status import Entry
 from curvewatch.console.times import moment
 from curvewatch.console.web import context
-from curvewatch.console.web.context import booked, find_entry, find_turbine, source, status, use_zone_of
-from curvewatch.console.web.forms import answer, arguments, as_json, author, body, parse_span
+from curvewatch.console.web.context import booked, find_entry, find_turbine, source, status
+from curvewatch.console.web.forms import answer, arguments, as_json, author, body
 from curvewatch.results.alarm_history import AlarmHistory
 from curvewatch.results.tables import alarm_row, incident_row
 from detector.alarms.wording import duration
@@ -41,6 +41,7 @@ class PlanRequest(Struct, forbid_unknown_fields=True):
     by: str = ""
     replaces: str = ""  # the uid of the plan that it changes
     confirmed: bool = True  # if not, dates that look like a slip are queried, and nothing is stored
+    local: bool = False  # times with no offset are in the farm's zone, as on the pages, and not in UTC
 
 
 class NoteForm(NoteRequest):
@@ -110,7 +111,7 @@ def turbine_notes(name: str) -> Response:
 def plan(name: str) -> ResponseReturnValue:
     asked = body(PlanRequest)
     find_turbine(name)
-    start, end = parse_span(asked.start, asked.end)
+    start, end = parse_span(asked.start, asked.end, g.zone if asked.local else "UTC")
     was = _find_plan(name, asked.replaces).status.start if asked.replaces else inf
     by, clock = author(asked.by), status().clock
     note = plan_note(name, start, end, asked.category, asked.message, by, asked.replaces, asked.confirmed)
@@ -144,9 +145,7 @@ def _find_plan(turbine: str, uid: str) -> Note:
 
 
 def _found() -> list[Entry]:
-    if (query := arguments(Query)).farm is not None:
-        use_zone_of(query.farm)
-    return search(status(), query, g.zone)
+    return search(status(), arguments(Query))
 
 
 def _rows(entries: list[Entry]) -> list[dict[str, Any]]:
