@@ -113,7 +113,9 @@ def test_a_batch_that_was_damaged_on_the_brokers_disk_is_a_dead_letter(rig, kafk
 
 
 def test_sighup_is_logged_and_the_service_carries_on(rig):
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # under nohup the service would go on ignoring it
     process = rig.process()
+    signal.signal(signal.SIGHUP, inherited)
     wait_for(process.ready, "readiness", PATIENCE)
     process.send_signal(signal.SIGHUP)
     wait_for(lambda: "SIGHUP" in process.log, "a line in the log")
