@@ -68,7 +68,8 @@ def whole(farm, table, folder):
     release.mkdir()
     source = subprocess.run(["git", "-C", ROOT, "archive", LAST_RELEASE], capture_output=True, check=True).stdout
     subprocess.run(["tar", "-x", "-C", release], input=source, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", release], check=True)  # as an installed release is
+    packages = [tree / name for tree in (release, ROOT) for name in ("curvewatch", "streams", "detector")]
+    subprocess.run([sys.executable, "-m", "compileall", "-q", *packages], check=True)  # as an installed release is
     rows = scaled(table[["wind_speed", "power"]].dropna())  # only the trees' loop is timed
     trees, old_bare, bare, paired, old_full, full = in_turns(
         ROUNDS,
