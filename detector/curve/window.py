@@ -35,8 +35,11 @@ def select(samples: Array, cap: int, memory_days: float = MEMORY_DAYS) -> Array:
 
 
 def _uniform_hash(samples: Array) -> Array:
-    """A number in (0, 1) for each row that looks random but follows from its time and wind speed."""
-    bits = np.ascontiguousarray(samples[:, [TIME, WIND]], np.float32).view(np.uint64).ravel()
+    """A number in (0, 1) for each row that looks random but follows from its time and power.
+
+    Not from its wind speed, which holds fitted site effects: their last bit differs from one processor to another.
+    """
+    bits = np.ascontiguousarray(samples[:, [TIME, POWER]], np.float32).view(np.uint64).ravel()
     for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9):
         bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(multiplier)
     return ((bits >> np.uint64(40)) + 0.5) / 2**24

@@ -91,6 +91,13 @@ def test_a_long_calm_does_not_push_out_the_top_of_the_curve():
     assert np.median(window[window[:, WIND] < 6, TIME]) > window[:, TIME].max() - 10
 
 
+def test_the_last_bit_of_a_corrected_wind_speed_does_not_change_which_records_are_kept():
+    here = samples(np.random.default_rng(0).uniform(4, 16, 2000))
+    elsewhere = here.copy()
+    elsewhere[:, WIND] = np.nextafter(here[:, WIND], np.inf)
+    assert select(here, 480)[:, TIME].tolist() == select(elsewhere, 480)[:, TIME].tolist()
+
+
 def test_the_window_is_capped():
     turbine = Turbine("T1", settings(model={"window": 200}))
     feed(turbine, healthy(12))
