@@ -62,7 +62,10 @@ def explains_step(finding: Finding, test: HeadingTest) -> bool:
 def is_shared(member: Member, loss: Finding, neighbours: Neighbours) -> bool:
     """Whether neighbours have alarms for a similar loss: most of them, or one while the others show it too."""
     alarmed = sum(other.alarmed_loss > max(SHARED * loss.loss, 0.0) for other in neighbours.values())
-    return alarmed > 0 and (member.farm_wide or 2 * alarmed > len(neighbours))
+    is_shown = member.farm_wide
+    if loss.source == FARM_LOSS:  # `farm_wide` follows only the turbine's own findings
+        is_shown |= _most_show_its_loss(member, _recent_losses(neighbours, member.last_ran))
+    return alarmed > 0 and (is_shown or 2 * alarmed > len(neighbours))
 
 
 def is_local(member: Member, loss: Finding, farm: Iterable[Member]) -> bool:
@@ -115,10 +118,9 @@ def _beside_neighbours(loss: Finding, member: Member, neighbours: Neighbours, ti
     """Add the neighbours' recent losses to a finding. If they share it near frost, yield it as icing too."""
     losses = _recent_losses(neighbours, time)
     own, theirs = member.recent_loss, sum(losses.values()) / max(len(losses), 1)
-    sharing = sum(each > max(MIN_SHARED, SHARED * own) for each in losses.values())
     lately = [neighbours[name].slow_loss for name in losses]
     recovered_below = NO_LONGER_SHARED * min(own, member.slow_loss)
-    if not member.farm_wide and 2 * sharing > len(losses) and own > MIN_SHARED and theirs > SHARED * loss.loss:
+    if not member.farm_wide and _most_show_its_loss(member, losses) and theirs > SHARED * loss.loss:
         member.farm_wide = True
         member.is_ice |= time - member.last_cold <= RECENT and member.frost_began <= loss.since + RECENT
     elif losses and recovered_below > MIN_SHARED / 2 and max(theirs, sum(lately) / len(lately)) < recovered_below:
@@ -190,6 +192,12 @@ def _slipped_vane(test: HeadingTest, neighbours: Neighbours, time: float) -> Fin
         subject="settled" if test.hours > SETTLED_ANGLE_HOURS else "",
         angle=test.yaw_error,
     )
+
+
+def _most_show_its_loss(member: Member, losses: Mapping[str, float]) -> bool:
+    """Whether it has been under its curve in the last hours, and most of the neighbours' `losses` are alike."""
+    sharing = sum(each > max(MIN_SHARED, SHARED * member.recent_loss) for each in losses.values())
+    return member.recent_loss > MIN_SHARED and 2 * sharing > len(losses)
 
 
 def _recent_losses(neighbours: Neighbours, time: float) -> dict[str, float]:
