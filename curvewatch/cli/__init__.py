@@ -1,9 +1,11 @@
 """The `curvewatch` command."""
 
 import atexit
+import ctypes
 import gc
 import io
 import os
+import platform
 import sys
 from typing import Annotated
 
@@ -27,6 +29,8 @@ from curvewatch.cli.help import Command, Group
 from curvewatch.terminal import complain, say
 from detector.errors import BadInput
 from streams.errors import ServiceError
+
+M_ARENA_MAX = -8  # from glibc's malloc.h
 
 app = typer.Typer(
     cls=Group,
@@ -57,11 +61,21 @@ def _options(
     pass
 
 
+def _use_one_heap() -> None:
+    """Make glibc's malloc share one heap among the threads, so that each can reuse what the others have freed.
+
+    Otherwise a thread keeps what it took to restore the service's state, or to book a farm's losses in the console.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
+
+
 def main() -> None:
     """Exit with 0 when the job was done, 2 for bad input or settings, and 1 otherwise."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we use one, and idle ones spin as each process starts
     gc.set_threshold(100_000)  # we make many objects and few cycles; the default costs a tenth of a run
     atexit.register(gc.freeze)  # or Python spends a quarter of a second on cycles that are about to vanish anyway
+    _use_one_heap()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an ASCII console must not fail on a name, or on °
     try:

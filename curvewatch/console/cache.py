@@ -34,6 +34,11 @@ class Cache:
         result: T = kept[1]
         return result
 
+    def wait_until_idle(self) -> None:
+        """Return once no result is being made."""
+        with self._turn:
+            pass
+
     def newest(self, key: Hashable) -> tuple[Hashable, Any] | None:
         """The revision and the result that are kept under a key."""
         with self._lock:

@@ -20,10 +20,13 @@ _WITHOUT_EFFECT = ("acknowledge", "shelve", "comment")  # on the accounts
 
 
 class FarmAccounts:
-    """Caches farms' accounts until a note, an alarm, the state file or the hour has changed."""
+    """Caches farms' accounts until a note, an alarm, the state file or the hour has changed.
 
-    def __init__(self, source: Source) -> None:
-        turn = threading.RLock()
+    It calls `pause` between two turbines, so that a page that somebody waits for can have the interpreter meanwhile.
+    """
+
+    def __init__(self, source: Source, pause: Callable[[], None]) -> None:
+        turn, self._pause = threading.RLock(), pause
         self._source, self._accounts, self._derived = source, Cache(FARMS_KEPT, turn), Cache(RESULTS_KEPT, turn)
 
     def of(self, farm: str) -> dict[str, LossAccount]:
@@ -35,8 +38,12 @@ class FarmAccounts:
             )
 
         def make() -> dict[str, LossAccount]:
-            runs = [self._source.run(name, -inf, inf) for name in self._source.status.ever_in(farm)]
-            return loss_accounts(runs, load_warranted({run.name: run.settings for run in runs}))
+            runs = []
+            for name in self._source.status.ever_in(farm):
+                self._pause()
+                runs.append(self._source.run(name, -inf, inf))
+            warranted = load_warranted({run.name: run.settings for run in runs})
+            return loss_accounts(runs, warranted, lambda _: self._pause())
 
         return self._accounts.get(farm, self.revision(farm), make)
 

@@ -42,6 +42,10 @@ class FigureCache:
     def __init__(self, source: Source) -> None:
         self._source, self._cache = source, Cache(CACHED)
 
+    def wait_until_idle(self) -> None:
+        """Return once nothing is being drawn."""
+        self._cache.wait_until_idle()
+
     def of_alarm(self, entry: Entry) -> tuple[list[Markup], float]:
         """The figures, and the time of the last record in them."""
 

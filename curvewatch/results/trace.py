@@ -106,11 +106,14 @@ def records_table(records: Iterable[Record]) -> pd.DataFrame:
     table = pd.DataFrame(map(attrgetter(*names, "temperatures"), records), columns=[*names, "temperatures"])
     if any(temperatures := table.pop("temperatures").tolist()):
         table = table.join(pd.DataFrame(temperatures))
-    empty = [name for name in SIGNALS if table[name].isna().all()] + [
-        name for name in RECORD_TEXTS if not table[name].any()
-    ]
-    table = table.drop(columns=empty).astype({"timestamp": float})
+    table = without_empty_columns(table).astype({"timestamp": float})
     return table.astype({name: "category" for name in ("turbine", *RECORD_TEXTS) if name in table})
+
+
+def without_empty_columns(records: pd.DataFrame) -> pd.DataFrame:
+    """Drop the signals and statuses that no record has."""
+    signals = [name for name in SIGNALS if name in records and records[name].isna().all()]
+    return records.drop(columns=[*signals, *(name for name in RECORD_TEXTS if records[name].eq("").all())])
 
 
 def joined(traces: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -1,8 +1,6 @@
 """`curvewatch run`: the service."""
 
-import ctypes
 import logging
-import platform
 import signal
 import sys
 import threading
@@ -20,7 +18,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 GRACE_SECONDS = 7.0  # for the last commit; Docker waits ten before it kills
-M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 @configured(*BROKERS, *SERVICE, *TURBINE, *FIELDS)
@@ -32,7 +29,6 @@ def run(config: "Config") -> None:
     Example: curvewatch run --brokers 127.0.0.1:9092 --rated-power 2050
     """
     stop = _stop_on_signals()
-    _use_one_heap()
 
     from curvewatch.cli.summary import print_summary
     from curvewatch.config.plant import open_decoder
@@ -66,15 +62,6 @@ def run(config: "Config") -> None:
         _until_stopped(Service(config.kafka, fleet, decoder, service_status, metrics, health, on_alarms).run, stop)
     letters = Counter({f"dead letter: {reason}": count for reason, count in service_status.dead_letters.items()})
     print_summary(service_status.records + letters, dict(raised))
-
-
-def _use_one_heap() -> None:
-    """Make glibc's malloc share one heap among the threads, so that each can reuse what the others have freed.
-
-    Otherwise the buffers of a restore stay with the Kafka client's thread for good, which is over 100 MB.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)
 
 
 def _stop_on_signals() -> threading.Event:

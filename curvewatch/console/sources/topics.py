@@ -27,7 +27,7 @@ from curvewatch.fleet import Fleet
 from curvewatch.report.html import count
 from curvewatch.results.abandoned import close_abandoned
 from curvewatch.results.from_topics import farm_view, restore_turbine
-from curvewatch.results.trace import RAW, SCORED, TraceBuilder, records_table
+from curvewatch.results.trace import RAW, SCORED, TraceBuilder, without_empty_columns
 from curvewatch.results.turbine_run import TurbineRun
 from detector.alarms.wording import duration
 from detector.errors import UnreadableState
@@ -187,7 +187,7 @@ class TopicSource(Source):
         statuses = scores["status"].tolist()
         builder.add({str(name): scores[name].to_numpy() for name in scores} | {"status": statuses})
         records = self._records.rows(turbine, start, end + PERIOD)
-        trace = builder.trace(records.dropna(axis=1, how="all") if len(records) else records_table([]), raw=True)
+        trace = builder.trace(without_empty_columns(records), raw=True)
         settings = msgspec.structs.replace(detector.settings, farm=own.view.farm)
         run = TurbineRun(turbine, settings, own.view, detector.curve, trace, [], Counter(statuses), notes)
         return replace(run, member=own.member)

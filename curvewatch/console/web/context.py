@@ -48,10 +48,11 @@ class _PeriodArguments(Struct):
 
 
 def install(app: Flask, source: Source) -> None:
-    farm_accounts = FarmAccounts(source)
+    figures = FigureCache(source)
+    farm_accounts = FarmAccounts(source, pause=figures.wait_until_idle)
     app.extensions |= {
         "source": source,
-        "evidence": FigureCache(source),
+        "evidence": figures,
         "accounts": farm_accounts,
         "bookings": Bookings(source, farm_accounts),
     }
