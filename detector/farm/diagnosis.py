@@ -62,10 +62,7 @@ def explains_step(finding: Finding, test: HeadingTest) -> bool:
 def is_shared(member: Member, loss: Finding, neighbours: Neighbours) -> bool:
     """Whether neighbours have alarms for a similar loss: most of them, or one while the others show it too."""
     alarmed = sum(other.alarmed_loss > max(SHARED * loss.loss, 0.0) for other in neighbours.values())
-    is_shown = member.farm_wide
-    if loss.source == FARM_LOSS:  # `farm_wide` follows only the turbine's own findings
-        is_shown |= _most_show_its_loss(member, _recent_losses(neighbours, member.last_ran))
-    return alarmed > 0 and (is_shown or 2 * alarmed > len(neighbours))
+    return alarmed > 0 and (member.farm_wide or 2 * alarmed > len(neighbours))
 
 
 def is_local(member: Member, loss: Finding, farm: Iterable[Member]) -> bool:
@@ -135,8 +132,11 @@ def _beside_neighbours(loss: Finding, member: Member, neighbours: Neighbours, ti
 
 
 def _behind_neighbours(loss: Finding, member: Member, neighbours: Neighbours, time: float) -> Finding:
-    """A loss against the neighbours, unless most of them have an alarm for the same: then it is behind nobody."""
-    is_farm_wide = is_shared(member, loss, neighbours)
+    """A loss against the neighbours, unless they have the same trouble: then it is behind nobody."""
+    is_farm_wide = is_shared(member, loss, neighbours) or (
+        any(other.alarmed_loss > 0 for other in neighbours.values())
+        and _most_show_its_loss(member, _recent_losses(neighbours, time))
+    )
     ahead = {name: other for name, other in neighbours.items() if is_farm_wide or other.alarmed_loss <= 0} or neighbours
     loss = _with_their_loss(loss, is_farm_wide, ahead, time)
     return loss if is_farm_wide else replace(loss, evidence=loss.evidence | {"neighbours": _names(ahead)})
