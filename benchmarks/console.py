@@ -148,7 +148,7 @@ def main(count):
         print(f"  record to alarm on screen: median {np.median(delays):.1f} s, worst {max(delays):.1f} s (5 s)")
         cpu = cpu_seconds(console.process)
         time.sleep(10)
-        print(f"  CPU when idle: {(cpu_seconds(console.process) - cpu) / 10:.0%} of a core")
+        print(f"  CPU with no requests, bookings included: {(cpu_seconds(console.process) - cpu) / 10:.0%} of a core")
         peak = max(peak, memory(console.process, "VmHWM"))
         print(f"  memory at the peak: {peak / 2**30:.2f} GiB (1 GiB); index on disk: {size / 2**30:.2f} GiB")
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from curvewatch.report.html import count
 from curvewatch.uplift.records import Turbine, Window, sample_of
 from curvewatch.uplift.regression import Fit, Sample, fit_uplift
 from detector.actions import Z95
@@ -147,7 +148,8 @@ def _covered(test: Turbine, span: Window, name: str) -> Window:
     rows = np.flatnonzero(test.usable & span.holds(test.periods.time))
     time = test.periods.time[rows]
     if (days := len(np.unique(time // DAY))) < MIN_DAYS or len(rows) < MIN_RECORDS:
-        advice = f"Try again in {max(MIN_DAYS - days, 1)} days or more" if name == "after" else "Give earlier records"
+        wait = count(max(MIN_DAYS - days, 1), "day")
+        advice = f"Try again in {wait} or more" if name == "after" else "Give earlier records"
         raise CannotAssess(
             f"{test.name} has {len(rows):,} usable records on {days} days {name} the change, "
             f"and needs {MIN_RECORDS} on {MIN_DAYS} days. {advice}."
