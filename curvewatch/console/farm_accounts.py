@@ -22,7 +22,7 @@ _WITHOUT_EFFECT = ("acknowledge", "shelve", "comment")  # on the accounts
 class FarmAccounts:
     """Caches farms' accounts until a note, an alarm, the state file or the hour has changed.
 
-    It calls `pause` between two turbines, so that a page that somebody waits for can have the interpreter meanwhile.
+    It calls `pause` between turbines, so that this background work does not slow down a page that is being drawn.
     """
 
     def __init__(self, source: Source, pause: Callable[[], None]) -> None:

@@ -117,7 +117,7 @@ def _beside_neighbours(loss: Finding, member: Member, neighbours: Neighbours, ti
     own, theirs = member.recent_loss, sum(losses.values()) / max(len(losses), 1)
     lately = [neighbours[name].slow_loss for name in losses]
     recovered_below = NO_LONGER_SHARED * min(own, member.slow_loss)
-    if not member.farm_wide and _most_show_its_loss(member, losses) and theirs > SHARED * loss.loss:
+    if not member.farm_wide and _most_share_recent_loss(member, losses) and theirs > SHARED * loss.loss:
         member.farm_wide = True
         member.is_ice |= time - member.last_cold <= RECENT and member.frost_began <= loss.since + RECENT
     elif losses and recovered_below > MIN_SHARED / 2 and max(theirs, sum(lately) / len(lately)) < recovered_below:
@@ -135,7 +135,7 @@ def _behind_neighbours(loss: Finding, member: Member, neighbours: Neighbours, ti
     """A loss against the neighbours, unless they have the same trouble: then it is behind nobody."""
     is_farm_wide = is_shared(member, loss, neighbours) or (
         any(other.alarmed_loss > 0 for other in neighbours.values())
-        and _most_show_its_loss(member, _recent_losses(neighbours, time))
+        and _most_share_recent_loss(member, _recent_losses(neighbours, time))
     )
     ahead = {name: other for name, other in neighbours.items() if is_farm_wide or other.alarmed_loss <= 0} or neighbours
     loss = _with_their_loss(loss, is_farm_wide, ahead, time)
@@ -194,8 +194,8 @@ def _slipped_vane(test: HeadingTest, neighbours: Neighbours, time: float) -> Fin
     )
 
 
-def _most_show_its_loss(member: Member, losses: Mapping[str, float]) -> bool:
-    """Whether it has been under its curve in the last hours, and most of the neighbours' `losses` are alike."""
+def _most_share_recent_loss(member: Member, losses: Mapping[str, float]) -> bool:
+    """Whether the member has a recent loss, and most of its neighbours' recent `losses` are over half as large."""
     sharing = sum(each > max(MIN_SHARED, SHARED * member.recent_loss) for each in losses.values())
     return member.recent_loss > MIN_SHARED and 2 * sharing > len(losses)
 

@@ -1,4 +1,4 @@
-"""Whom a loss against the neighbours is held against."""
+"""When an alarm says that a turbine is behind its neighbours."""
 
 import pytest
 
